@@ -1,4 +1,4 @@
-"""The error for bad input, and the wording that its messages share."""
+"""The errors that a user is told of, and the wording that their messages share."""
 
 import reprlib
 from collections.abc import Iterable
@@ -11,6 +11,10 @@ _SHORT.maxlevel = 2
 
 class InputError(ValueError):
     """Something that the user gave cannot be used. The message says what, and what would be right."""
+
+
+class RunFailure(Exception):
+    """The command cannot go on, through no fault of its input. What it has stored stays good."""
 
 
 def shown(value: object) -> str:

@@ -1,9 +1,15 @@
 """Problems and helpers that several test files share."""
 
+import subprocess
+import sys
+import time
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import psutil
 from typer.testing import CliRunner
 
 from pdbench.cli.app import app
@@ -73,6 +79,59 @@ def bare_task(problem):
 
 def invoke(*arguments):
     return CliRunner().invoke(app, [str(argument) for argument in arguments], catch_exceptions=False)
+
+
+@contextmanager
+def started(*arguments, **options):
+    """Start the real command, as the leader of its own process group."""
+    line = [sys.executable, "-P", "-m", "pdbench", *map(str, arguments)]
+    pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+    with subprocess.Popen(line, **pipes, text=True, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+def finish(process):
+    stdout, stderr = process.communicate(timeout=180)
+    return subprocess.CompletedProcess(process.args, process.returncode, stdout, stderr)
+
+
+def command(*arguments, **options):
+    """Run the real command to its end."""
+    with started(*arguments, **options) as process:
+        return finish(process)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 90
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "waited in vain"
+        time.sleep(0.02)
+    return found
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def write(folder, files):
+    for name, text in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text, encoding="utf-8")
+
+
+def runs(folder):
+    exact = dict.fromkeys(["f0", "f_best", "rg_s", "cc_s"], float)  # older pandas may lose the last bit
+    return pd.read_csv(folder / "runs.csv", converters=exact)
+
+
+def untimed(folder):
+    return runs(folder).drop(columns="sec")
 
 
 def snapshot(folder):

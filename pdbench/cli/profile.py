@@ -30,15 +30,11 @@ def profile(
     ] = None,
 ) -> None:
     """Draw the Dolan-More profile of each test, cost and tolerance."""
-    from pdbench.checks import checked
     from pdbench.cli.comparison import Request, draw, plan
-    from pdbench.cli.selection import choose
+    from pdbench.cli.selection import choose, tolerances_from
     from pdbench.report.figures import FORMATS
-    from pdbench.solvers.options import Positive
 
-    tolerances = [
-        checked("--tolerance", part, Positive) for text in tolerance or [] for part in text.split(",")
-    ]
+    tolerances = tolerances_from(tolerance)
     suffixes = choose("--format", "format", [text.lower() for text in formats or ["png,pdf"]], list(FORMATS))
-    for comparison in plan(paths, output, Request(solvers, versus, list(dict.fromkeys(tolerances)))):
+    for comparison in plan(paths, output, Request(solvers, versus, tolerances)):
         draw(comparison, suffixes)

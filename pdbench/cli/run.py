@@ -1,21 +1,25 @@
 """`pdbench run`."""
 
-from collections import Counter
+from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from math import inf
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pdbench.cli.terminal import Exit, counted, fail, note, show_table, suggest
+from pdbench.cli.conclusion import conclude
+from pdbench.cli.terminal import Exit, counted, fail, note, terminate_as_interrupt
+from pdbench.errors import RunFailure
 
 if TYPE_CHECKING:
     from pdbench.harness.experiment import Experiment
+    from pdbench.harness.job import Job
     from pdbench.harness.runner import Runner
 
 _RESUME = "The finished runs are stored, and the same command does the rest."
-_FAULTS_SHOWN = 10
 
 
 def run(
@@ -32,36 +36,58 @@ def run(
         bool, typer.Option("--force", help="Do the stored runs again, and replace them.")
     ] = False,
     dry_run: Annotated[bool, typer.Option("--dry-run", help="Check the config, and show the plan.")] = False,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster. Needs the extra [dask].")
+    ] = None,
 ) -> None:
     """Run each solver on each problem. Runs that are already stored are kept."""
     from pdbench.harness.config import read_config
+    from pdbench.harness.isolation.crew import CREW
     from pdbench.harness.runner import Runner
 
-    experiment = read_config(config)
-    experiment = replace(experiment, output=output or experiment.output)
-    runner = Runner(experiment, force)
-    workers = runner.workers(jobs)
-    _describe(experiment, runner, workers)
-    if dry_run:
-        typer.echo(f"Solvers: {', '.join(runner.folder.labels)}\nDry run: nothing was run or written.")
-        return
-    _perform(runner, workers)
-    _conclude(runner)
+    with ExitStack() as stack:
+        stack.callback(CREW.dismiss_idle)
+        stack.enter_context(terminate_as_interrupt())
+        experiment = read_config(config)
+        experiment = replace(experiment, output=output or experiment.output)
+        if dry_run:
+            runner = Runner(experiment, force)
+            _describe(experiment, runner, scheduler or counted(runner.workers(jobs), "worker"))
+            typer.echo(f"Solvers: {', '.join(runner.folder.labels)}\nDry run: nothing was run or written.")
+            return
+        if scheduler is None:
+            runner = stack.enter_context(Runner.exclusive(experiment, force))
+            workers = runner.workers(jobs)
+            _describe(experiment, runner, counted(workers, "worker"))
+            _perform(runner, partial(runner.run, workers))
+        else:
+            from pdbench.harness.cluster import Cluster
+
+            CREW.dismiss_idle()
+            cluster = stack.enter_context(Cluster(scheduler))
+            runner = stack.enter_context(Runner.exclusive(experiment, force))
+            threads = cluster.threads
+            _describe(experiment, runner, f"{scheduler}, which has {counted(threads, 'thread')}")
+            if runner.jobs and not threads:
+                note("the runs start when a Dask worker joins.")
+            _perform(runner, partial(runner.run_on, cluster, jobs))
+        conclude(runner)
 
 
-def _describe(experiment: "Experiment", runner: "Runner", workers: int) -> None:
+def _describe(experiment: "Experiment", runner: "Runner", place: str) -> None:
     from pdbench.results.folder import EARLIER
 
     limits, instances = experiment.limits, experiment.instances
     grid = f"{counted(len(instances), 'problem')} x {counted(len(experiment.entries), 'solver')}"
+    grid += f" x {experiment.repeats:,} repeats" if experiment.repeats > 1 else ""
     budget = f"nf2g {limits.nf2g:.0f}" + (f" and {limits.seconds:g} s" if limits.seconds < inf else "")
     typer.echo(f"{grid}, with a budget of {budget} for each run, into {experiment.output}")
     stored = len(runner.summaries.keys() - runner.jobs.keys())
-    plan = f"{counted(len(runner.jobs), 'run')} to do" + (
-        f" on {counted(workers, 'worker')}" if runner.jobs else ""
-    )
+    plan = f"{counted(len(runner.jobs), 'run')} to do" + (f" on {place}" if runner.jobs else "")
     typer.echo(f"{plan}; {stored:,} already stored." if stored else f"{plan}.")
 
+    if limits.seconds == inf and any(job.entry.bundle for job in runner.jobs.values()):
+        note("budget.seconds is not set, so a solver that hangs is never stopped.")
     if limits.nf2g == limits.seconds == inf:
         note("the budget has no limit, and the PD-QN solvers may never stop by themselves.")
     unknown = sum(instance.known_optimum is None for instance in instances)
@@ -76,9 +102,7 @@ def _describe(experiment: "Experiment", runner: "Runner", workers: int) -> None:
         note(f"{path} is damaged, so its run is done again.")
 
 
-def _perform(runner: "Runner", workers: int) -> None:
-    from concurrent.futures.process import BrokenProcessPool
-
+def _perform(runner: "Runner", run_all: "Callable[[Callable[[Job], None]], None]") -> None:
     from rich import progress
     from rich.console import Console
 
@@ -90,38 +114,14 @@ def _perform(runner: "Runner", workers: int) -> None:
             *columns, last, console=console, refresh_per_second=2, disable=not runner.jobs
         ) as bar:
             task = bar.add_task("", total=len(runner.jobs))
-            runner.run(workers, lambda job: bar.update(task, advance=1, description=job.instance.name))
+            run_all(lambda job: bar.update(task, advance=1, description=job.instance.name))
             bar.update(task, description="")
     except KeyboardInterrupt:
         fail(f"interrupted. {_RESUME}", Exit.INTERRUPTED)
     except OSError as error:
-        fail(f"cannot write {error.filename}: {error.strerror}. {_RESUME}", Exit.FAULT)
-    except (BrokenProcessPool, MemoryError):
-        fail(f"a worker died, or ran out of memory. {_RESUME}", Exit.FAULT)
-
-
-def _conclude(runner: "Runner") -> None:
-    from pdbench.analysis.costs import cost_table
-    from pdbench.report.tables import solved_table
-    from pdbench.results.folder import TABLE
-
-    folder, manifest = runner.folder, runner.folder.manifest
-    header, rows = solved_table(cost_table(folder.comparable(folder.labels), manifest.tolerances))
-    typer.echo(f"\nProblems solved, of {len(manifest.problems):,}:")
-    show_table(header, rows, numbers=header[1:])
-
-    runs = [
-        (p.name, s.label, runner.summaries[p.run_file(s)])
-        for p in manifest.problems
-        for s in manifest.solvers
-    ]
-    statuses = Counter(summary.status for _, _, summary in runs)
-    typer.echo(
-        f"\nRuns by status: {', '.join(f'{number} {status}' for status, number in statuses.most_common())}."
-    )
-    faults = [(problem, label, summary) for problem, label, summary in runs if summary.status.is_fault]
-    for problem, label, summary in faults[:_FAULTS_SHOWN]:
-        note(f"{label} on {problem}: {summary.message}")
-    suggest("profile", folder.path)
-    if faults:
-        fail(f"{counted(len(faults), 'run')} failed; {folder.path / TABLE} has each message.", Exit.FAULT)
+        cause = (
+            f"cannot write {error.filename}: {error.strerror}" if error.filename else error.strerror or error
+        )
+        fail(f"{cause}. {_RESUME}", Exit.FAULT)
+    except RunFailure as error:
+        fail(f"{error} {_RESUME}", Exit.FAULT)

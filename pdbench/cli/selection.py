@@ -1,9 +1,17 @@
-"""Options that choose among names."""
+"""Options that choose among names, or list tolerances."""
 
 from collections.abc import Sequence
 from unicodedata import normalize
 
+from pdbench.checks import checked
 from pdbench.errors import InputError, unknown
+from pdbench.solvers.options import Positive
+
+
+def tolerances_from(values: Sequence[str] | None) -> list[float]:
+    """Read `--tolerance`, which may be repeated or hold commas."""
+    parts = [part for text in values or [] for part in text.split(",")]
+    return list(dict.fromkeys(checked("--tolerance", part, Positive) for part in parts))
 
 
 def choose(flag: str, kind: str, values: Sequence[str], choices: Sequence[str]) -> list[str]:

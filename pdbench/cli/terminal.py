@@ -2,7 +2,10 @@
 
 import os
 import shlex
-from collections.abc import Iterable, Sequence
+import signal
+import threading
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import NoReturn
 
@@ -22,6 +25,19 @@ def note(message: str) -> None:
 def fail(message: str, status: Exit) -> NoReturn:
     typer.echo(f"error: {message}", err=True)
     raise typer.Exit(status)
+
+
+@contextmanager
+def terminate_as_interrupt() -> Iterator[None]:
+    """Answer SIGTERM, which batch systems send at the end of a job's time, as Ctrl-C is answered."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, before)
 
 
 def suggest(command: str, path: os.PathLike[str]) -> None:

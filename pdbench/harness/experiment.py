@@ -1,36 +1,18 @@
 """An experiment, and the keys under which its runs are stored."""
 
-import hashlib
-import json
-from dataclasses import asdict, dataclass
-from functools import cache
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pdbench.harness.fingerprint import builtin_code, digest, package_code, protocol_code
+from pdbench.harness.job import Entry, Guards, Job
 from pdbench.harness.oracle import Limits
+from pdbench.problems.families import FAMILIES
 from pdbench.problems.suite import Instance
 from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord
+from pdbench.solvers.registry import find_solver
 
-_DECIDES_A_RUN = (
-    "numerics.py",
-    "sets/*.py",
-    "problems/*.py",
-    "problems/data/*.csv",
-    "solvers/**/*.py",
-    "results/measures.py",
-    "harness/execute.py",
-    "harness/judge.py",
-    "harness/oracle.py",
-)
-
-
-@dataclass(frozen=True)
-class Entry:
-    """A solver with every option fixed, and its name in tables and figures."""
-
-    label: str
-    name: str
-    options: dict[str, Any]
+__all__ = ["Entry", "Experiment"]
 
 
 @dataclass(frozen=True)
@@ -50,6 +32,11 @@ class Experiment:
     tolerances: list[float]
     output: Path
     resolved: dict[str, Any]
+    repeats: int = 1
+    guards: Guards = field(default_factory=Guards)
+
+    def job(self, instance: Instance, entry: Entry) -> Job:
+        return Job(instance, entry, self.limits, self.stop, self.guards)
 
     def manifest(self) -> Manifest:
         """List the problems and solvers, in order. Their two keys digest all that decides a run."""
@@ -63,27 +50,32 @@ class Experiment:
                 known_optimum=instance.known_optimum,
                 # A run that stops near the known optimum must not be judged against one that went further.
                 f_opt=instance.known_optimum if "q_sol" in self.stop else None,
-                key=_digest(asdict(instance)),
+                key=digest([asdict(instance), _data(instance)]),
             )
             for instance in self.instances
         ]
-        protocol = [asdict(self.limits), self.stop, _code()]
+        protocol = [asdict(self.limits), self.stop, protocol_code()]
         solvers = [
             SolverRecord(
-                label=entry.label, name=entry.name, key=_digest([entry.name, entry.options, protocol])
+                label=entry.label, name=entry.name, key=digest([_code(entry), entry.options, protocol])
             )
             for entry in self.entries
         ]
-        return Manifest(config=self.resolved, tolerances=self.tolerances, problems=problems, solvers=solvers)
+        return Manifest(
+            config=self.resolved,
+            tolerances=self.tolerances,
+            repeats=self.repeats,
+            problems=problems,
+            solvers=solvers,
+        )
 
 
-def _digest(value: object) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+def _data(instance: Instance) -> str | None:
+    table = FAMILIES[instance.family].table
+    return table and package_code(f"problems/data/{table}.csv")
 
 
-@cache
-def _code() -> str:
-    """Digest the source, so that a run is never reused after the code that made it has changed."""
-    package = Path(__file__).parents[1]
-    files = [file for pattern in _DECIDES_A_RUN for file in sorted(package.glob(pattern))]
-    return _digest([file.read_text(encoding="utf-8") for file in files])
+def _code(entry: Entry) -> list[str]:
+    if entry.bundle is None:
+        return [entry.name, builtin_code(find_solver(entry.name).solve)]
+    return [entry.function, entry.bundle.digest]

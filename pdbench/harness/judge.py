@@ -1,30 +1,43 @@
 """The harness's own measurement of the iterates that a solver reports."""
 
 from collections.abc import Mapping
-from math import inf, isfinite, nan
+from contextlib import suppress
+from math import inf, isfinite, isnan, nan
+from time import perf_counter
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pdbench.errors import shown
-from pdbench.harness.oracle import Oracle
+from pdbench.harness.oracle import Oracle, RunEnded
 from pdbench.numerics import Vector, all_finite
 from pdbench.problems.evaluator import Evaluator
 from pdbench.problems.problem import Problem
 from pdbench.results.measures import q_sol
-from pdbench.results.run import TRACE, Run, Status, Summary
+from pdbench.results.run import Run, Status
 from pdbench.sets import residuals
+
+_MOST_MEASURING = 10
+"""Measuring may take this many times a run's time limit. A solver that only reports gets there."""
 
 
 def feasible_copy(reported: ArrayLike, problem: Problem, oracle: Oracle) -> Vector:
     """Return the harness's own copy of a reported point, or end the run if it is not feasible."""
+    x = _copy(reported, oracle)
+    _check(x, problem, oracle)
+    return x
+
+
+def _copy(reported: ArrayLike, oracle: Oracle) -> Vector:
     try:
-        x = np.asarray(reported).astype(np.float64, casting="same_kind")
+        return np.asarray(reported).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError):
         oracle.end(Status.INFEASIBLE, f"a reported point is not a vector of real numbers: {shown(reported)}")
+
+
+def _check(x: Vector, problem: Problem, oracle: Oracle) -> None:
     if fault := _fault(x, problem):
         oracle.end(Status.INFEASIBLE, f"a reported point {fault}")
-    return x
 
 
 def _fault(x: Vector, problem: Problem) -> str | None:
@@ -40,56 +53,82 @@ def _fault(x: Vector, problem: Problem) -> str | None:
 
 
 class Judge:
-    """Checks and measures reported points, off the solver's count and clock, and keeps the trace."""
+    """Checks and measures reported points, off the solver's count and clock, and writes the journal."""
 
     def __init__(
         self, problem: Problem, evaluator: Evaluator, oracle: Oracle, stop: Mapping[str, float]
     ) -> None:
         self._problem, self._evaluator, self._oracle = problem, evaluator, oracle
         self._stop = stop
-        self._rows: list[tuple[int, int, float, float, float, float]] = []
         self._least_rg_s = self._least_cc_s = inf
-        self._best_x = problem.x0
-        self._best = (inf, nan, nan)
+        self._best = (inf, nan)  # f and cc_s
         self._f0 = nan
+        self._had_last_word = False
+        self._measuring_left = 1 + _MOST_MEASURING * oracle.limits.seconds
 
     def start(self) -> None:
         """Measure x0, which every solver has at no cost, and start the clock."""
+        problem = self._problem
+        self._oracle.hold_clock()
         try:
-            self._measure(self._problem.x0, 0.0)
+            problem.constraint.sparse_project(
+                problem.x0, problem.s
+            )  # so that no solver pays for a first call
+            self._measure(problem.x0, 0.0)
         finally:
             self._oracle.set_clock(0.0)
 
     def report(self, reported: ArrayLike) -> None:
-        """Measure an iterate."""
+        """Measure an iterate. A solver that has spent its nf2g may still hand in one."""
         oracle = self._oracle
-        oracle.check_clock()
-        sec = oracle.read_clock()
-        try:
-            self._measure(feasible_copy(reported, self._problem, oracle), sec)
-        finally:
-            oracle.set_clock(sec)
+        x = _copy(reported, oracle)  # on the clock, since a lazy array is only computed now
+        with oracle.lock:
+            if oracle.ending is not None:
+                if oracle.ending[0] is not Status.BUDGET or self._had_last_word:
+                    oracle.end(*oracle.ending)
+                self._had_last_word = True
+            oracle.check_clock()
+            if self._measuring_left < 0:
+                oracle.end(
+                    Status.TIMEOUT, f"its reports took {_MOST_MEASURING} times the time limit to measure"
+                )
+            sec, began = oracle.hold_clock(), perf_counter()
+            try:
+                _check(x, self._problem, oracle)
+                self._measure(x, sec)
+            finally:
+                self._measuring_left -= perf_counter() - began
+                oracle.set_clock(sec)
 
     def verdict(self, status: Status, message: str) -> Run:
-        """Close the run."""
+        """Close the run. If it was ended earlier, that reason stands."""
         oracle = self._oracle
-        summary = Summary(status, message, self._f0, *self._best, oracle.nf, oracle.ng, oracle.read_clock())
-        return Run(summary, np.array(self._rows, dtype=TRACE), self._best_x)
+        with oracle.lock:
+            oracle.hold_clock()
+            with suppress(RunEnded):
+                oracle.end(status, message)
+            self._had_last_word = True
+            return oracle.journal.run()
 
     def _measure(self, x: Vector, sec: float) -> None:
-        problem = self._problem
+        problem, oracle = self._problem, self._oracle
         f, g = self._evaluator.peek(x)
         if not isfinite(f):
             return
         rg_s, cc_s = residuals(x, g, problem.s, problem.constraint) if all_finite(g) else (inf, inf)
-        if not self._rows:
+        if isnan(self._f0):
             self._f0 = f
-        f_best, _, cc_s_of_best = self._best
-        if f < f_best or rg_s < self._least_rg_s or cc_s < self._least_cc_s:
-            self._rows.append((self._oracle.nf, self._oracle.ng, sec, f, rg_s, cc_s))
+        row = best = None
+        if f < self._best[0] or rg_s < self._least_rg_s or cc_s < self._least_cc_s:
+            row = (oracle.nf, oracle.ng, sec, f, rg_s, cc_s)
             self._least_rg_s, self._least_cc_s = min(rg_s, self._least_rg_s), min(cc_s, self._least_cc_s)
-        if (f, cc_s) < (f_best, cc_s_of_best):
-            self._best_x, self._best = x, (f, rg_s, cc_s)
+        if (f, cc_s) < self._best:
+            self._best, best = (f, cc_s), ((f, rg_s, cc_s), x)
+        if row or best:
+            try:
+                oracle.journal.record(row, best)
+            except OSError as error:  # not the solver's to catch
+                oracle.end(Status.ERROR, f"cannot write to the folder for temporary files: {error.strerror}")
         if self._stop:
             self._apply_stop_tests({"q_sol": self._q_sol(f), "rg_s": rg_s, "cc_s": cc_s})
 

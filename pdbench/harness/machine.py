@@ -3,6 +3,7 @@
 import os
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -21,6 +22,7 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+@cache
 def usable_memory() -> int:
     """Return the machine's memory in bytes, or the container's limit if that is less."""
     memory = psutil.virtual_memory().total
@@ -30,6 +32,25 @@ def usable_memory() -> int:
     return memory
 
 
+def is_short_of_memory() -> bool:
+    """Tell whether less than a tenth of the usable memory is left."""
+    memory = psutil.virtual_memory()
+    left = memory.available
+    if usable_memory() < memory.total:
+        left = min(left, usable_memory() - _held_in_container())
+    return left < usable_memory() / 10
+
+
+def _held_in_container() -> int:
+    """Return the memory that the container's processes hold, without the cache of files."""
+    for limit in _CONTAINER_LIMITS:
+        with suppress(OSError, ValueError, KeyError):
+            fields = dict(map(str.split, Path(limit).with_name("memory.stat").read_text().splitlines()))
+            return int(fields["anon" if "anon" in fields else "total_rss"])
+    return 0
+
+
+@cache
 def environment() -> dict[str, Any]:
     """Describe what timings and rounding depend on. It names no host and no path, so it can be shared."""
     with threadpool_limits(1):

@@ -1,13 +1,19 @@
 """The one way in which a solver obtains f and g: counted, and within the budget."""
 
 from dataclasses import dataclass
-from math import inf
+from math import inf, isnan, nan
+from threading import RLock
 from time import perf_counter
 from typing import NoReturn
 
+from pdbench.harness.journal import DEADLINE, HELD, NF, NG, ORIGIN, Journal
 from pdbench.numerics import Vector
 from pdbench.problems.evaluator import Evaluator
-from pdbench.results.run import Status
+from pdbench.results.run import Ending, Status
+
+ONE_PROCESS = (
+    "task.fun, task.jac and task.report work only in the solver's own process, where they are counted"
+)
 
 
 @dataclass(frozen=True)
@@ -17,55 +23,99 @@ class Limits:
     nf2g: float = inf
     seconds: float = inf
 
+    @property
+    def timeout(self) -> Ending:
+        return Status.TIMEOUT, f"reached the time limit of {self.seconds:g} s"
+
 
 class RunEnded(BaseException):
     """Unwinds a solver whose run is over. It is no `Exception`, so that `except Exception` lets it pass."""
 
 
 class Oracle:
-    """Counts evaluations, keeps the solver's clock, and records why a run was ended."""
+    """Counts evaluations, keeps the solver's clock, and records why a run was ended.
 
-    def __init__(self, evaluator: Evaluator, limits: Limits, reserve: int = 0) -> None:
+    Attributes
+    ----------
+    lock : RLock
+        Held during an evaluation, so that a solver's threads are served one at a time.
+    """
+
+    def __init__(
+        self, evaluator: Evaluator, limits: Limits, reserve: int = 0, journal: Journal | None = None
+    ) -> None:
         """`reserve` is the part of the budget that the caller keeps for itself."""
         self.nf = self.ng = 0
-        self.ending: tuple[Status, str] | None = None
+        self.ending: Ending | None = None
+        self.limits = limits
+        self.journal = journal or Journal.in_memory(0)
+        self.lock = RLock()
+        self._gauges = self.journal.gauges
+        self._gauges[DEADLINE] = limits.seconds
         self._evaluator = evaluator
-        self._limits = limits
         self._left = limits.nf2g - reserve
+        self._forked = False
         self.set_clock(0.0)
 
     def fun(self, x: Vector) -> float:
-        self._charge(1)
-        self.nf += 1
-        return self._evaluator.fun(x)
+        with self.lock:
+            if self._left < 1 or perf_counter() > self._deadline:
+                self._refuse(1)
+            self._left -= 1
+            self._gauges[NF] = self.nf = self.nf + 1
+            return self._evaluator.fun(x)
 
     def jac(self, x: Vector) -> Vector:
-        self._charge(2)
-        self.ng += 1
-        return self._evaluator.jac(x)
+        with self.lock:
+            if self._left < 2 or perf_counter() > self._deadline:
+                self._refuse(2)
+            self._left -= 2
+            self._gauges[NG] = self.ng = self.ng + 1
+            return self._evaluator.jac(x)
 
     def read_clock(self) -> float:
         """Return the seconds that the solver has used."""
-        return perf_counter() - self._origin
+        held = self._gauges[HELD]
+        return perf_counter() - self._origin if isnan(held) else held
+
+    def hold_clock(self) -> float:
+        """Stop the clock until `set_clock`, and return its reading."""
+        self._gauges[HELD] = seconds = self.read_clock()
+        self._deadline = inf
+        return seconds
 
     def set_clock(self, seconds: float) -> None:
-        """Wind the clock back to an earlier reading, which takes the harness's own work off it."""
-        self._origin = perf_counter() - seconds
-        self._deadline = self._origin + self._limits.seconds
+        """Run the clock from an earlier reading, which takes the harness's own work off it."""
+        self._gauges[ORIGIN] = self._origin = perf_counter() - seconds
+        self._gauges[HELD] = nan
+        self._deadline = self._origin + self.limits.seconds
 
     def check_clock(self) -> None:
         """End the run if its time is up."""
         if perf_counter() > self._deadline:
-            self.end(Status.TIMEOUT, f"reached the time limit of {self._limits.seconds:g} s")
+            self.end(*self.limits.timeout)
 
     def end(self, status: Status, message: str) -> NoReturn:
         """End the run. The first reason stands, and no evaluation is served afterwards."""
-        self.ending = self.ending or (status, message)
-        self._left = -1
+        if self._forked:
+            raise RuntimeError(ONE_PROCESS)
+        if self.ending is None:
+            self.ending = status, message
+            self._left = -1
+            self.journal.end(status, message)
+            self._gauges[DEADLINE] = min(self.read_clock(), self.limits.seconds)
         raise RunEnded(self.ending[1])
 
-    def _charge(self, cost: int) -> None:
+    def disown(self) -> None:
+        """Refuse everything. A forked process would otherwise spend a second copy of the budget."""
+        self._forked, self._left, self.ending = True, -1, (Status.ERROR, ONE_PROCESS)
+        self.lock = RLock()
+        self._gauges = Journal.in_memory(0).gauges
+
+    def __reduce__(self) -> NoReturn:
+        raise RuntimeError(ONE_PROCESS)
+
+    def _refuse(self, cost: int) -> NoReturn:
         if cost > self._left:
-            self.end(Status.BUDGET, f"spent the budget of {self._limits.nf2g:.0f} nf2g")
-        self.check_clock()
-        self._left -= cost
+            self.end(Status.BUDGET, f"spent the budget of {self.limits.nf2g:.0f} nf2g")
+        self.end(*self.limits.timeout)

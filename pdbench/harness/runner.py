@@ -1,15 +1,22 @@
 """An experiment against its folder: what is stored, what is left to do, and doing it."""
 
-from collections.abc import Callable
-from contextlib import closing
-from dataclasses import asdict
-from typing import Any
+from collections.abc import Callable, Generator, Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import TYPE_CHECKING, Any, Self
 
 from pdbench.harness.experiment import Experiment
+from pdbench.harness.job import Job
 from pdbench.harness.machine import environment, usable_cores, usable_memory
-from pdbench.harness.workers import Job, perform_all
+from pdbench.harness.order import run_order
+from pdbench.harness.workers import perform_all
 from pdbench.results.folder import Folder
-from pdbench.results.run import Summary
+from pdbench.results.lock import locked
+from pdbench.results.run import Run, Summary
+
+if TYPE_CHECKING:
+    from pdbench.harness.cluster import Cluster
+
+Results = Generator[tuple[int, Run, dict[str, Any]], None, None]
 
 
 class Runner:
@@ -18,7 +25,7 @@ class Runner:
     Attributes
     ----------
     jobs : dict
-        The runs still to do, by file name.
+        The runs still to do, by file name, in the order of doing them.
     summaries : dict
         The runs that are stored, by file name.
     """
@@ -28,16 +35,25 @@ class Runner:
         self.folder.check_writable()
         self.jobs: dict[str, Job] = {}
         self.summaries: dict[str, Summary] = {}
+        self._force = force
         self._environments: dict[str, dict[str, Any]] = {}
-        manifest = self.folder.manifest
-        for instance, problem in zip(experiment.instances, manifest.problems, strict=True):
-            for entry, solver in zip(experiment.entries, manifest.solvers, strict=True):
-                file = problem.run_file(solver)
-                stored = self.folder.load(file)
-                if stored is not None:
-                    self._keep(file, stored.run.summary, stored.origin["environment"])
-                if stored is None or force or stored.run.summary.status.is_fault:
-                    self.jobs[file] = Job(instance, entry, experiment.limits, experiment.stop)
+        self._distinct: dict[str, dict[str, Any]] = {}
+        problems, solvers = self.folder.manifest.problems, self.folder.manifest.solvers
+        for p, s, repeat in run_order(len(problems), [solver.key for solver in solvers], experiment.repeats):
+            file = problems[p].run_file(solvers[s], repeat)
+            stored = self.folder.load(file)
+            if stored is not None:
+                self._keep(file, stored.run.summary, stored.origin["environment"])
+            if stored is None or force or stored.run.summary.status.is_fault:
+                self.jobs[file] = experiment.job(experiment.instances[p], experiment.entries[s])
+
+    @classmethod
+    @contextmanager
+    def exclusive(cls, experiment: Experiment, force: bool = False) -> Iterator[Self]:
+        """Give a runner that has the folder to itself, from before it looks at what is stored."""
+        Folder(experiment.output, experiment.manifest()).check_writable()
+        with locked(experiment.output):
+            yield cls(experiment, force)
 
     def workers(self, wanted: int | None) -> int:
         """Return `wanted`, or the number of cores, cut to what the jobs and the memory allow."""
@@ -45,20 +61,42 @@ class Runner:
         return max(1, min(wanted or usable_cores(), len(self.jobs), usable_memory() // peak))
 
     def run(self, workers: int, on_done: Callable[[Job], None]) -> None:
-        """Do the jobs, storing each run as it ends. The table of runs is written even after an interrupt."""
-        files, jobs, here = list(self.jobs), list(self.jobs.values()), environment()
-        self.folder.create([*self._environments.values(), here])
-        try:
-            with closing(perform_all(jobs, workers)) as runs:
+        """Do the jobs on this machine."""
+
+        def results() -> Results:
+            with closing(perform_all(list(self.jobs.values()), workers)) as runs:
                 for position, run in runs:
-                    self.folder.store(
-                        files[position], run, {"job": asdict(jobs[position]), "environment": here}
-                    )
-                    self._keep(files[position], run.summary, here)
-                    on_done(jobs[position])
-        finally:
-            self.folder.write_index(self.summaries, self._environments.values())
+                    yield position, run, environment()
+
+        self._store_all(results(), on_done)
+
+    def run_on(self, cluster: "Cluster", at_once: int | None, on_done: Callable[[Job], None]) -> None:
+        """Do the jobs on a cluster."""
+        self._store_all(cluster.perform_all(list(self.jobs.values()), at_once), on_done)
+
+    def _store_all(self, results: Results, on_done: Callable[[Job], None]) -> None:
+        """Store each run as it ends. The table of runs is written first too, in case of a kill."""
+        files = list(self.jobs)
+        self.folder.create(self._environments.values())
+        self._write_index()
+        try:
+            with closing(results):
+                for position, run, where in results:
+                    file = files[position]
+                    if not self._force:
+                        self.folder.set_aside(file)
+                    self.folder.store(file, run, {"job": self.jobs[file].record(), "environment": where})
+                    self._keep(file, run.summary, where)
+                    on_done(self.jobs[file])
+        except BaseException:
+            with suppress(OSError):  # the first failure is the one to tell
+                self._write_index()
+            raise
+        self._write_index()
+
+    def _write_index(self) -> None:
+        self.folder.write_index(self.summaries, self._environments.values())
 
     def _keep(self, file: str, summary: Summary, where: dict[str, Any]) -> None:
         self.summaries[file] = summary
-        self._environments[file] = where
+        self._environments[file] = self._distinct.setdefault(str(where), where)

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from pdbench.numerics import max_abs
+from pdbench.numerics import EPSILON, max_abs
 from pdbench.problems.evaluator import Evaluator
 from pdbench.problems.families import FAMILIES
 from pdbench.problems.objectives import Scaled
@@ -22,17 +22,25 @@ class Stream(IntEnum):
     SHAPE = 0
     DATA = 1
     SOLVER = 2
+    GLOBAL = 3
 
 
 @dataclass(frozen=True)
 class Instance:
-    """All that determines a problem of the suite. It holds no data, so it is cheap to list and to send."""
+    """All that determines a problem of the suite. It holds no data, so it is cheap to list and to send.
+
+    Attributes
+    ----------
+    perturbation : int
+        If not 0, it seeds a change to the last bits of x0, which stands in for another machine's rounding.
+    """
 
     seed: int
     index: int
     family: str
     n: int
     s: int
+    perturbation: int = 0
 
     @property
     def name(self) -> str:
@@ -58,6 +66,9 @@ class Instance:
         """Draw the start and the data."""
         family, rng = FAMILIES[self.family], self.rng(Stream.DATA)
         x0 = family.constraint.sparse_project(rng.standard_normal(self.n), self.s)
+        if self.perturbation:
+            noise = np.random.default_rng([self.perturbation, self.seed, self.index])
+            x0 *= 1 + EPSILON * noise.integers(-2, 2, self.n, endpoint=True)
         objective = family.draw(rng, self.n, self.s)
         scaled = Scaled(objective, max(1.0, max_abs(Evaluator(objective).jac(x0))))
         return Problem(self.name, self.family, self.s, family.constraint, x0, scaled, family.known_optimum)

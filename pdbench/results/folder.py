@@ -3,12 +3,14 @@
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import attrgetter
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pdbench.errors import InputError
-from pdbench.files import make_folder, replacing, write_csv
-from pdbench.results.manifest import Manifest, ProblemRecord, read_manifest, write_manifest
+from pdbench.files import make_folder, remove_scratch_files, replacing, write_csv
+from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord, read_manifest, write_manifest
+from pdbench.results.repeats import merged_run, merged_summary
 from pdbench.results.run import Run, Summary
 from pdbench.results.run_file import DamagedRunError, StoredRun, read_run, write_run
 
@@ -16,6 +18,20 @@ MANIFEST, TABLE, RUNS, EARLIER = "manifest.json", "runs.csv", "runs", "earlier"
 
 _PROBLEM_COLUMNS = ("family", "n", "s")
 _SUMMARY_COLUMNS = ("status", "message", "f0", "f_best", "rg_s", "cc_s", "nf", "ng", "nf2g", "sec")
+
+
+class Row(NamedTuple):
+    """A run in the table of runs, with the summary of each of its stored repeats."""
+
+    problem: ProblemRecord
+    label: str
+    timings: list[Summary]
+    file: str
+    log: str | None
+
+    @property
+    def summary(self) -> Summary:
+        return merged_summary(self.timings)
 
 
 class Folder:
@@ -50,14 +66,21 @@ class Folder:
             self.damaged.add(self.path / file)
             return None
 
-    def comparable(self, labels: Sequence[str]) -> Iterator[tuple[ProblemRecord, dict[str, Run]]]:
-        """Yield each problem that all these solvers have run, with their runs, holding one at a time."""
+    def run(self, problem: ProblemRecord, solver: SolverRecord) -> Run | None:
+        """Return a run with the median times of its stored repeats, or None if the first is not stored."""
+        stored = [self.load(file) for file in self.manifest.timings(problem, solver)]
+        return stored[0] and merged_run([found.run for found in stored if found is not None])
+
+    def runs(self, labels: Sequence[str]) -> Iterator[tuple[ProblemRecord, dict[str, Run]]]:
+        """Yield each problem with the stored runs of these solvers, holding one problem at a time."""
         solvers = {solver.label: solver for solver in self.manifest.solvers}
         for problem in self.manifest.problems:
-            stored = {label: self.load(problem.run_file(solvers[label])) for label in labels}
-            runs = {label: found.run for label, found in stored.items() if found is not None}
-            if len(runs) == len(labels):
-                yield problem, runs
+            found = {label: self.run(problem, solvers[label]) for label in labels}
+            yield problem, {label: run for label, run in found.items() if run is not None}
+
+    def comparable(self, labels: Sequence[str]) -> Iterator[tuple[ProblemRecord, dict[str, Run]]]:
+        """Yield only the problems that all these solvers have run."""
+        return ((problem, runs) for problem, runs in self.runs(labels) if len(runs) == len(labels))
 
     def check_writable(self) -> None:
         """Refuse a place where storing this experiment would overwrite something else."""
@@ -83,39 +106,64 @@ class Folder:
         """Make the folder, so that whatever is stored from now on can be opened."""
         make_folder(self.path)
         make_folder(self.path / RUNS)
+        for place in (self.path, self.path / RUNS):
+            remove_scratch_files(place)
         if self.superseded:  # their manifest is kept, since nothing else could open them again
-            make_folder(self.path / EARLIER)
-            content = (self.path / MANIFEST).read_bytes()
-            name = f"manifest-{hashlib.sha256(content).hexdigest()[:12]}.json"
-            with replacing(self.path / EARLIER / name) as file:
-                file.write(content)
+            self._copy_to_earlier(self.path / MANIFEST)
         self._write_manifest(environments)
 
+    def set_aside(self, file: str) -> None:
+        """Keep a copy of a failed or damaged run that is about to be replaced, and of its log."""
+        for path in (self.path / file, self.path / log_file(file)):
+            if path.exists():
+                self._copy_to_earlier(path)
+
     def store(self, file: str, run: Run, origin: dict[str, Any]) -> None:
+        log = self.path / log_file(file)
+        if run.output:
+            with replacing(log) as text:
+                text.write(run.output.encode())
+        else:
+            log.unlink(missing_ok=True)
         write_run(self.path / file, run, origin)
+
+    def rows(self, summaries: Mapping[str, Summary]) -> Iterator[Row]:
+        """Yield the stored runs in the order of the config, each with its repeats merged."""
+        logs = {f"{RUNS}/{path.name}" for path in (self.path / RUNS).glob("*.log")}
+        for problem in self.manifest.problems:
+            for solver in self.manifest.solvers:
+                files = self.manifest.timings(problem, solver)
+                if files[0] in summaries:
+                    stored = [file for file in files if file in summaries]
+                    log = log_file(next((f for f in stored if summaries[f].status.is_fault), files[0]))
+                    timings = [summaries[file] for file in stored]
+                    yield Row(problem, solver.label, timings, files[0], log if log in logs else None)
 
     def write_index(self, summaries: Mapping[str, Summary], environments: Iterable[dict[str, Any]]) -> None:
         """Write the table of the stored runs, and record the environments that made them."""
-        rows = (
-            [
-                problem.name,
-                *(getattr(problem, column) for column in _PROBLEM_COLUMNS),
-                solver.label,
-                *(getattr(summaries[file], column) for column in _SUMMARY_COLUMNS),
-                file,
-            ]
-            for problem in self.manifest.problems
-            for solver in self.manifest.solvers
-            if (file := problem.run_file(solver)) in summaries
+        header = ["problem", *_PROBLEM_COLUMNS, "solver", *_SUMMARY_COLUMNS, "file", "log"]
+        of_problem, of_summary = attrgetter("name", *_PROBLEM_COLUMNS), attrgetter(*_SUMMARY_COLUMNS)
+        cells = (
+            [*of_problem(row.problem), row.label, *of_summary(row.summary), row.file, row.log]
+            for row in self.rows(summaries)
         )
-        write_csv(
-            self.path / TABLE, ["problem", *_PROBLEM_COLUMNS, "solver", *_SUMMARY_COLUMNS, "file"], rows
-        )
+        write_csv(self.path / TABLE, header, cells)
         self._write_manifest(environments)
+
+    def _copy_to_earlier(self, path: Path) -> None:
+        (self.path / EARLIER).mkdir(exist_ok=True)
+        content = path.read_bytes()
+        name = f"{path.stem}-{hashlib.sha256(content).hexdigest()[:12]}{path.suffix}"
+        with replacing(self.path / EARLIER / name) as file:
+            file.write(content)
 
     def _write_manifest(self, environments: Iterable[dict[str, Any]]) -> None:
         self.manifest.environments = list({str(where): where for where in environments}.values())
         write_manifest(self.path / MANIFEST, self.manifest)
+
+
+def log_file(run_file: str) -> str:
+    return f"{run_file.removesuffix('.npz')}.log"
 
 
 def find_folders(path: Path) -> list[Folder]:

@@ -5,12 +5,13 @@ from math import isfinite
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import BaseModel, StringConstraints, ValidationError
+from pydantic import BaseModel, Field, StringConstraints, ValidationError
 
 from pdbench.errors import InputError, shown
 from pdbench.files import replacing
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""Version 1 has no `repeats`, and reads as one of each run."""
 
 Key = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]+$")]
 
@@ -33,9 +34,9 @@ class ProblemRecord(BaseModel):
     f_opt: float | None
     key: Key
 
-    def run_file(self, solver: SolverRecord) -> str:
+    def run_file(self, solver: SolverRecord, repeat: int = 1) -> str:
         """Return the path of a run within the folder. No user's text goes into it."""
-        return f"runs/{self.key}-{solver.key}.npz"
+        return f"runs/{self.key}-{solver.key}{f'-{repeat}' if repeat > 1 else ''}.npz"
 
 
 class Manifest(BaseModel):
@@ -43,11 +44,16 @@ class Manifest(BaseModel):
     config: dict[str, Any]
     environments: list[dict[str, Any]] = []
     tolerances: list[float]
+    repeats: Annotated[int, Field(ge=1, le=1000)] = 1
     solvers: list[SolverRecord]
     problems: list[ProblemRecord]
 
+    def timings(self, problem: ProblemRecord, solver: SolverRecord) -> list[str]:
+        """Return the file of each repeat of a run."""
+        return [problem.run_file(solver, repeat) for repeat in range(1, self.repeats + 1)]
+
     def run_files(self) -> set[str]:
-        return {problem.run_file(solver) for problem in self.problems for solver in self.solvers}
+        return {file for p in self.problems for s in self.solvers for file in self.timings(p, s)}
 
 
 def read_manifest(path: Path) -> Manifest:

@@ -25,6 +25,14 @@ class Status(StrEnum):
         """Whether something broke, as opposed to a solver stopping or running out of budget."""
         return self in (Status.ERROR, Status.CRASHED)
 
+    @property
+    def is_broken(self) -> bool:
+        """Whether the solver needs mending: a fault, or a point that is not feasible."""
+        return self.is_fault or self is Status.INFEASIBLE
+
+
+Ending = tuple[Status, str]
+"""A status, and its message."""
 
 TRACE = np.dtype(
     [("nf", "<i8"), ("ng", "<i8"), ("sec", "<f8"), ("f", "<f8"), ("rg_s", "<f8"), ("cc_s", "<f8")]
@@ -57,8 +65,9 @@ class Summary:
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A summary, with the trace and the best point."""
+    """A summary, with the trace and the best point. `output` is the end of what the solver printed."""
 
     summary: Summary
     trace: Trace
     x: Vector
+    output: str = ""

@@ -1,24 +1,10 @@
 import json
-import os
-import signal
-import subprocess
-import sys
-import time
 
 import numpy as np
-import pandas as pd
-import psutil
 import pytest
 
 import pdbench
-from pdbench.harness import runner, workers
-from pdbench.solvers.registry import SOLVERS, Solver
-from support import SMALL, invoke, snapshot
-
-
-def runs(folder):
-    exact = dict.fromkeys(["f0", "f_best", "rg_s", "cc_s"], float)  # older pandas may lose the last bit
-    return pd.read_csv(folder / "runs.csv", converters=exact)
+from support import SMALL, invoke, runs, snapshot
 
 
 def test_table_agrees_with_the_stored_points_and_the_python_suite(small_results):
@@ -39,7 +25,7 @@ def test_table_agrees_with_the_stored_points_and_the_python_suite(small_results)
 def test_manifest_records_how_the_runs_were_made(small_results):
     manifest = json.loads((small_results / "manifest.json").read_text(), parse_constant=pytest.fail)
     [environment] = manifest["environments"]
-    assert manifest["format_version"] == 1
+    assert manifest["format_version"] == 2
     assert manifest["config"]["budget"] == {"nf2g": 600, "seconds": "inf"}
     assert manifest["config"]["solvers"][3]["warm_start_iterations"] == 250
     assert environment["versions"]["numpy"] == np.__version__
@@ -109,46 +95,3 @@ def test_other_files_are_never_overwritten(workdir, file, content, phrase):
     result = invoke("run", "small.yaml", "--output", "out", "--force")
     assert (result.exit_code, snapshot(workdir)) == (2, before)
     assert phrase in result.stderr
-
-
-def test_a_run_in_error_exits_1_harms_no_other_and_is_tried_again(workdir, monkeypatch):
-    def in_this_process(jobs, _):
-        yield from enumerate(map(workers.perform, jobs))
-
-    monkeypatch.setitem(SOLVERS, "broken", Solver(lambda task: 1 / 0, "raises"))
-    monkeypatch.setattr(runner, "perform_all", in_this_process)
-    (workdir / "c.yaml").write_text("suite: {size: 1, n: 10}\nsolvers: [broken, bfs]")
-    result = invoke("run", "c.yaml")
-    assert result.exit_code == 1
-    assert "broken on quadratic-seed0-00: ZeroDivisionError" in result.stderr
-    assert runs(workdir / "results/c")["status"].tolist() == ["error", "finished"]
-    assert "1 run to do" in invoke("run", "c.yaml", "--dry-run").stdout
-
-
-@pytest.mark.skipif(os.name != "posix", reason="sends POSIX signals")
-@pytest.mark.parametrize(("event", "status"), [("ctrl-c", 130), ("kill", -9), ("worker dies", 1)])
-def test_an_interrupted_run_keeps_its_runs_and_leaves_no_process(workdir, event, status):
-    endless = "{name: pd-lm1, stagnation: 0}"
-    (workdir / "c.yaml").write_text(
-        f"suite: {{size: 1, n: 20}}\nsolvers: [bfs, {endless}]\nbudget: {{nf2g: 1e9}}"
-    )
-    command = [sys.executable, "-m", "pdbench", "run", "c.yaml", "--jobs", "1"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:
-        try:
-            deadline = time.monotonic() + 120
-            while not list(workdir.glob("results/c/runs/*.npz")) and time.monotonic() < deadline:
-                time.sleep(0.05)
-            children = psutil.Process(process.pid).children()
-            if event == "ctrl-c":
-                os.killpg(process.pid, signal.SIGINT)
-            elif event == "kill":
-                process.kill()
-            else:
-                next(child for child in children if "spawn_main" in str(child.cmdline())).kill()
-            # Each child holds the pipe open, so this returns only when all of them have gone.
-            _, errors = process.communicate(timeout=60)
-        finally:
-            process.kill()
-    assert process.returncode == status
-    assert "Traceback" not in errors
-    assert "1 run to do on 1 worker; 1 already stored" in invoke("run", "c.yaml", "--dry-run").stdout

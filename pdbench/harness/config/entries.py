@@ -2,24 +2,48 @@
 
 import unicodedata
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from itertools import count, product
 from math import prod
+from pathlib import Path
 from typing import Any
 
 from pdbench.errors import InputError, shown, unknown
 from pdbench.harness.config.document import Document
-from pdbench.harness.experiment import Entry
-from pdbench.solvers.registry import Solver, find_solver
+from pdbench.harness.config.users import Surveys, UserSolver, dependencies
+from pdbench.harness.job import Entry, Guards
+from pdbench.harness.plugins.reference import Source, locate
+from pdbench.solvers.registry import SOLVERS, find_solver
 
 _MAX_ENTRIES = 1000
 _MAX_LABEL = 200
 
 
-def read_entries(document: Document, items: list[Any], step_rule: str) -> list[Entry]:
+@dataclass(frozen=True)
+class _BuiltIn:
+    """A built-in solver, with the methods of a `UserSolver`."""
+
+    name: str
+    bundle = None
+    function = ""
+
+    def check_option(self, option: str, value: object) -> Any:
+        solver = find_solver(self.name)
+        if option not in solver.accepted:
+            raise InputError(unknown(f"option of {self.name}:", option, ["label", *solver.options]))
+        return solver.check_option(option, value)
+
+    def complete(self, given: dict[str, Any], step_rule: str) -> dict[str, Any]:
+        return find_solver(self.name).complete({"step_rule": step_rule, **given})
+
+
+def read_entries(
+    document: Document, items: list[Any], step_rule: str, guards: Guards | None = None
+) -> list[Entry]:
     """Check each item, and expand its grid."""
     entries: dict[str, Entry] = {}
-    for index, item in enumerate(items):
-        for entry in _expand(document, index, item, step_rule, room=_MAX_ENTRIES - len(entries)):
+    for index, (solver, given) in enumerate(_solvers(document, items, guards or Guards())):
+        for entry in _expand(document, index, solver, given, step_rule, room=_MAX_ENTRIES - len(entries)):
             if entry.label in entries:
                 free = next(label for k in count(2) if (label := f"{entry.label}-{k}") not in entries)
                 message = (
@@ -30,22 +54,66 @@ def read_entries(document: Document, items: list[Any], step_rule: str) -> list[E
     return list(entries.values())
 
 
-def _expand(document: Document, index: int, item: object, step_rule: str, room: int) -> Iterator[Entry]:
-    given: dict[str, Any] = dict(item) if isinstance(item, dict) else {"name": item}
-    with document.at("solvers", index):
-        if "name" not in given:
-            raise InputError(_without_name(given))
+def _solvers(
+    document: Document, items: list[Any], guards: Guards
+) -> Iterator[tuple[_BuiltIn | UserSolver, dict[str, Any]]]:
+    """Yield each item's solver, with its label and options. All names are checked before any import."""
+    folder, surveys = Path(document.source).parent, Surveys(guards)
+    mappings = [dict(item) if isinstance(item, dict) else {"name": item} for item in items]
+    places: list[tuple[Source, str] | None] = []
+    for index, given in enumerate(mappings):
+        with document.at("solvers", index):
+            places.append(place := _place(given, folder))
+        if place is not None:
+            surveys.want(*place)
+
+    for index, (given, place) in enumerate(zip(mappings, places, strict=True)):
         name = given.pop("name")
-        if isinstance(name, str) and "," in name:
-            raise InputError(f"several solvers go in a list, as in [iht, bfs]; found {shown(name)}.")
-        solver = find_solver(name)
+        if place is None:
+            yield _BuiltIn(name), given
+            continue
+        with document.at("solvers", index):
+            solver = surveys.solver(name, *place)
+        if "depends_on" in given:
+            with document.at("solvers", index, "depends_on"):
+                paths = given.pop("depends_on")
+                solver = replace(solver, bundle=solver.bundle.with_files(dependencies(paths, folder)))
+        yield solver, given
+
+
+def _place(given: dict[str, Any], folder: Path) -> tuple[Source, str] | None:
+    """Return where a user's solver is, and None for a built-in one."""
+    if "name" not in given:
+        raise InputError(
+            "each entry needs the key 'name', as in {name: pd-lm1, memory: 5}; "
+            f"found the keys {shown(list(given))}."
+        )
+    name = given["name"]
+    if not isinstance(name, str):
+        raise InputError(unknown("solver", name, SOLVERS))
+    if "," in name and not (name.count(":") == 1 and name.rindex(",") < name.lower().rfind(".py:")):
+        raise InputError(f"several solvers go in a list, as in [iht, bfs]; found {shown(name)}.")
+    return None if name in SOLVERS else locate(name, folder, list(SOLVERS))
+
+
+def _expand(
+    document: Document,
+    index: int,
+    solver: _BuiltIn | UserSolver,
+    given: dict[str, Any],
+    step_rule: str,
+    room: int,
+) -> Iterator[Entry]:
     with document.at("solvers", index, "label"):
-        label = _label(given.pop("label", None), default=name)
+        label = _label(given.pop("label", None), default=solver.name)
 
     axes = {}
     for option, values in given.items():
         with document.at("solvers", index, option):
-            axes[option] = _axis(solver, name, option, values)
+            if values == []:
+                raise InputError("a grid must not be empty.")
+            listed = values if isinstance(values, list) else [values]
+            axes[option] = [solver.check_option(option, value) for value in listed]
     varied = [option for option, values in given.items() if isinstance(values, list)]
 
     with document.at("solvers", index):
@@ -53,33 +121,28 @@ def _expand(document: Document, index: int, item: object, step_rule: str, room: 
             raise InputError(f"with its grids expanded, the list has more than {_MAX_ENTRIES:,} solvers.")
         for values in product(*axes.values()):
             chosen = dict(zip(axes, values, strict=True))
-            suffix = ",".join(f"{option}={str(chosen[option]).removesuffix('.0')}" for option in varied)
-            options = solver.complete({"step_rule": step_rule, **chosen})
-            yield Entry(f"{label}[{suffix}]" if varied else label, name, options)
+            # A list that is an option's one value has to be written as a grid of one, and needs no suffix.
+            named = [
+                option for option in varied if len(axes[option]) > 1 or not isinstance(chosen[option], list)
+            ]
+            suffix = ",".join(f"{option}={_value_name(chosen[option])}" for option in named)
+            options = solver.complete(chosen, step_rule)
+            yield Entry(
+                f"{label}[{suffix}]" if named else label, solver.name, options, solver.bundle, solver.function
+            )
 
 
-def _axis(solver: Solver, name: str, option: str, values: object) -> list[Any]:
-    if option not in solver.accepted:
-        raise InputError(unknown(f"option of {name}:", option, ["label", *solver.options]))
-    if values == []:
-        raise InputError("a grid must not be empty.")
-    return [
-        solver.check_option(option, value) for value in (values if isinstance(values, list) else [values])
-    ]
+def _value_name(value: object) -> str:
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value) if value.isprintable() else repr(value)
+    return str(value).removesuffix(".0")
 
 
 def _label(label: object, default: str) -> str:
     if label is None:
-        return default
+        return unicodedata.normalize("NFC", default)
     if not isinstance(label, str) or not label.strip():
         raise InputError(f"must be text, such as {default!r}; found {shown(label)}.")
     if len(label) > _MAX_LABEL or any(unicodedata.category(c) in ("Cc", "Cs") for c in label.strip()):
         raise InputError(f"must be one line of at most {_MAX_LABEL} characters; found {shown(label)}.")
     return unicodedata.normalize("NFC", label.strip())
-
-
-def _without_name(given: dict[str, Any]) -> str:
-    return (
-        "each entry needs the key 'name', as in {name: pd-lm1, memory: 5}; "
-        f"found the keys {shown(list(given))}."
-    )

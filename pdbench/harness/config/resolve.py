@@ -1,6 +1,9 @@
 """The checks that span several keys, and the experiment that a config describes."""
 
+from dataclasses import replace
+from math import inf
 from pathlib import Path
+from typing import Any
 
 from pdbench.errors import InputError, shown
 from pdbench.harness.config.document import read_document
@@ -8,6 +11,7 @@ from pdbench.harness.config.entries import read_entries
 from pdbench.harness.config.instances import read_instances
 from pdbench.harness.config.schema import Config
 from pdbench.harness.experiment import Experiment
+from pdbench.harness.job import IMPORT_SECONDS, Entry, Guards
 from pdbench.harness.oracle import Limits
 from pdbench.problems.families import FAMILIES
 
@@ -15,16 +19,21 @@ _MAX_RUNS = 1_000_000
 
 
 def read_config(path: Path) -> Experiment:
-    """Read and check a config. Nothing is built, run or written."""
+    """Read and check a config. Users' solvers are imported, in a worker; nothing is run or written."""
     document = read_document(path)
     config = Config.parse(document)
-    entries = read_entries(document, config.solvers, config.step_rule)
-    instances = read_instances(document, config.suite, "suite")
-    if len(instances) * len(entries) > _MAX_RUNS:
-        runs = f"{len(instances):,} problems and {len(entries):,} solvers make more than {_MAX_RUNS:,} runs."
-        raise document.error(
-            ("suite", "size"), f"{runs} The most that fits is {_MAX_RUNS // len(entries):,}."
-        )
+    budget = config.budget
+    guards = Guards((budget.memory_gib or inf) * 2**30, budget.import_seconds or IMPORT_SECONDS)
+    instances = [
+        replace(one, perturbation=config.perturb) for one in read_instances(document, config.suite, "suite")
+    ]
+    entries = read_entries(document, config.solvers, config.step_rule, guards)
+    each = len(entries) * config.repeats
+    if len(instances) * each > _MAX_RUNS:
+        times = f", {config.repeats:,} times over," if config.repeats > 1 else ""
+        grid = f"{len(instances):,} problems and {len(entries):,} solvers{times}"
+        runs = f"{grid} make more than {_MAX_RUNS:,} runs."
+        raise document.error(("suite", "size"), f"{runs} The most that fits is {_MAX_RUNS // each:,}.")
 
     stop = config.stop.model_dump(exclude_none=True)
     if "q_sol" in stop and all(instance.known_optimum is None for instance in instances):
@@ -34,16 +43,23 @@ def read_config(path: Path) -> Experiment:
 
     with document.at("output"):
         output = _output(config.output, path)
-    solvers = [{"name": entry.name, "label": entry.label, **entry.options} for entry in entries]
+    solvers = [_as_written(entry) for entry in entries]
     return Experiment(
         instances=instances,
         entries=entries,
-        limits=Limits(config.budget.nf2g, config.budget.seconds),
+        limits=Limits(budget.nf2g, budget.seconds),
         stop=stop,
         tolerances=list(dict.fromkeys(config.tolerances)),
         output=output,
         resolved=config.model_dump(exclude={"output"}, exclude_none=True) | {"solvers": solvers},
+        repeats=config.repeats,
+        guards=guards,
     )
+
+
+def _as_written(entry: Entry) -> dict[str, Any]:
+    options = {name: [value] if isinstance(value, list) else value for name, value in entry.options.items()}
+    return {"name": entry.name, "label": entry.label, **options}
 
 
 def _output(output: str | None, config: Path) -> Path:

@@ -3,7 +3,7 @@
 from math import inf
 from typing import Annotated, Any, Self, TypeVar, get_args
 
-from annotated_types import Ge, Gt, Lt, MinLen
+from annotated_types import Ge, Gt, Le, Lt, MinLen
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
 
 from pdbench.checks import NUMBER, checked, explain
@@ -113,6 +113,8 @@ class Suite(Section):
 class Budget(Section):
     nf2g: Evaluations = 20_000.0
     seconds: Seconds = inf
+    memory_gib: Annotated[float, Gt(0), NUMBER] | None = None
+    import_seconds: Seconds | None = None
 
 
 class Stop(Section):
@@ -128,4 +130,6 @@ class Config(Section):
     budget: Budget = Budget()
     tolerances: OneOrMore[Tolerance] = [1e-3, 1e-6]
     stop: Stop = Stop()
+    repeats: Annotated[Count, Le(1000)] = 1
+    perturb: Seed = 0
     output: str | None = None

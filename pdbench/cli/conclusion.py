@@ -1,0 +1,64 @@
+"""What `pdbench run` says when the runs are done."""
+
+from collections import Counter
+from typing import TYPE_CHECKING
+
+import typer
+
+from pdbench.cli.terminal import Exit, counted, fail, note, show_table, suggest
+
+if TYPE_CHECKING:
+    from pathlib import Path
+
+    from pdbench.harness.runner import Runner
+    from pdbench.results.folder import Row
+
+_TROUBLES_SHOWN = 20
+
+
+def conclude(runner: "Runner") -> None:
+    """Print the solved counts and what went wrong, and fail if a run did."""
+    from pdbench.analysis.passing import all_costs
+    from pdbench.report.tables import solved_rows
+    from pdbench.results.folder import TABLE
+
+    folder, manifest = runner.folder, runner.folder.manifest
+    header, cells = solved_rows(all_costs(folder.comparable(folder.labels), manifest.tolerances))
+    typer.echo(f"\nProblems solved, of {len(manifest.problems):,}:")
+    show_table(header, cells, numbers=header[1:])
+
+    rows = list(folder.rows(runner.summaries))
+    statuses = Counter(row.summary.status for row in rows)
+    typer.echo(
+        f"\nRuns by status: {', '.join(f'{number} {status}' for status, number in statuses.most_common())}."
+    )
+    _print_troubles(rows, folder.path)
+    suggest("profile", folder.path)
+    if faults := sum(number for status, number in statuses.items() if status.is_fault):
+        fail(f"{counted(faults, 'run')} failed; {folder.path / TABLE} has each message.", Exit.FAULT)
+
+
+def _print_troubles(rows: "list[Row]", folder: "Path") -> None:
+    """Show the first run of each solver and status that needs a look."""
+    from pdbench.results.run import Status
+
+    troubles: dict[tuple[str, Status], list[Row]] = {}
+    for row in rows:
+        status = row.summary.status
+        if status.is_broken:
+            troubles.setdefault((row.label, status), []).append(row)
+    for (label, status), (first, *more) in list(troubles.items())[:_TROUBLES_SHOWN]:
+        also = f"\n  {counted(len(more), 'more run')} of it ended as {status}" if more else ""
+        log = f"\n  see {folder / first.log}" if first.log else ""
+        note(f"{label} on {first.problem.name}: {first.summary.message}{log}{also}")
+
+    unsteady = Counter(
+        row.label
+        for row in rows
+        if len({(one.nf2g, one.f_best) for one in row.timings if one.status is not Status.TIMEOUT}) > 1
+    )
+    for label, number in unsteady.items():
+        note(
+            f"{label} took other paths when repeated, on {counted(number, 'problem')}. Its counts are those "
+            "of the first. Draw random numbers from task.rng."
+        )

@@ -1,0 +1,46 @@
+"""An exception from a solver, told in one line that points into the solver's own code."""
+
+import sysconfig
+import traceback
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_LONGEST = 500
+_PACKAGE = Path(__file__).parents[1]
+
+
+def describe(error: BaseException) -> str:
+    """Return the exception's type and text, and the last line of the user's code that led to it."""
+    places = [(frame.f_code.co_filename, line) for frame, line in traceback.walk_tb(error.__traceback__)]
+    text = "(its text cannot be shown)"
+    with suppress(Exception):
+        text = " ".join(str(error)[: 2 * _LONGEST].split())
+    if isinstance(error, SyntaxError) and error.filename:
+        text, places = error.msg, [(error.filename, error.lineno or 1)]
+    if isinstance(error, SystemExit):
+        text = f"sys.exit({text}) was called"
+    text = "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+    text = text if len(text) <= _LONGEST else f"{text[:_LONGEST]}..."
+    file, line = ([place for place in places if is_users(place[0])] or places)[-1]
+    return f"{type(error).__name__}{': ' if text else ''}{text} ({Path(file).name}:{line})"
+
+
+def print_traceback(error: BaseException) -> None:
+    """Print the whole traceback, to a stream that the solver may have closed."""
+    with suppress(Exception):
+        traceback.print_exception(error)
+
+
+def is_users(file: str) -> bool:
+    """Tell whether a file is the user's own: not Python's, not pdbench's, and not an installed package's."""
+    path = Path(file)
+    if file.startswith("<") or {"site-packages", "dist-packages"} & set(path.parts):
+        return False
+    return not any(path.is_relative_to(folder) for folder in _not_users())
+
+
+@cache
+def _not_users() -> list[Path]:
+    library = Path(sysconfig.get_path("stdlib"))
+    return [_PACKAGE, library, library.with_name("DLLs")]

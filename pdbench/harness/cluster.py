@@ -1,0 +1,137 @@
+"""Doing jobs on a Dask cluster. Each Dask thread supervises a worker of its own, just as on one machine."""
+
+import logging
+import secrets
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+from itertools import islice
+from typing import Any, Self
+
+from pdbench.errors import InputError, RunFailure
+from pdbench.harness.fingerprint import all_code
+from pdbench.harness.isolation.crew import CREW
+from pdbench.harness.isolation.supervise import supervise
+from pdbench.harness.job import Job
+from pdbench.harness.machine import environment
+from pdbench.harness.plugins.bundle import Bundle
+from pdbench.results.run import Run
+
+_CONNECT_SECONDS = 10
+_SUBMITTED = 2000
+"""The most jobs that wait at the scheduler, so that its memory does not grow with the experiment."""
+
+
+class Cluster:
+    """A connection to a scheduler. Jobs and runs travel over it, so no file system need be shared."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                "--scheduler needs the extra [dask]. In a clone of pdbench: pip install '.[dask]'"
+            ) from None
+        self._dask: Any = distributed
+        for name in ("distributed", "distributed.client"):
+            logging.getLogger(name).setLevel(logging.CRITICAL)  # its failures are raised as well
+        if not address.strip():  # Dask would start a cluster of its own
+            raise InputError("--scheduler needs an address, such as tcp://127.0.0.1:8786.")
+        try:
+            self._client = self._dask.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+        except (OSError, ValueError, TypeError) as error:
+            raise InputError(f"--scheduler: cannot reach a Dask scheduler at {address}: {error}") from None
+        self.address = address
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        with suppress(Exception):  # the scheduler may be gone
+            self._client.close(timeout=_CONNECT_SECONDS)
+
+    @property
+    def threads(self) -> int:
+        """How many runs the cluster can do at once just now."""
+        return int(sum(self._client.nthreads().values()))
+
+    def perform_all(
+        self, jobs: Sequence[Job], at_once: int | None
+    ) -> Generator[tuple[int, Run, dict[str, Any]], None, None]:
+        """Yield each job's position, run and environment as it ends. Dask reassigns a lost worker's jobs."""
+        client, prefix, code = self._client, secrets.token_hex(8), all_code()
+
+        @cache
+        def ship(bundle: Bundle) -> Any:
+            # As a task and not by `scatter`, so that the scheduler can send it again to a new worker.
+            return client.submit(_identity, _Opaque(bundle), key=f"code-{prefix}-{bundle.digest}")
+
+        def submit(k: int, job: Job) -> Any:
+            bundle = job.entry.bundle and ship(job.entry.bundle)
+            light = _Opaque(replace(job, entry=replace(job.entry, bundle=None)))
+            return client.submit(_perform, light, bundle, code, key=f"run-{prefix}-{k}", priority=-k)
+
+        submitted = ((submit(k, job), k) for k, job in enumerate(jobs))
+        running = dict(islice(submitted, at_once or _SUBMITTED))
+        ended, lost = self._dask.as_completed(list(running), loop=client.loop), 0
+        try:
+            for future in ended:
+                try:
+                    run, where = future.result()
+                    yield running[future], run, where
+                except self._dask.KilledWorker:
+                    lost += 1
+                del running[future]
+                for following, k in islice(submitted, 1):
+                    running[following] = k
+                    ended.add(following)
+        except InputError:
+            raise
+        except Exception as error:
+            raise RunFailure(f"the cluster at {self.address} failed: {_first_line(error)}.") from None
+        finally:
+            with suppress(Exception):
+                client.cancel(list(running))
+                client.run(_dismiss_idle, wait=False)
+        if lost:
+            raise RunFailure(f"Dask gave up on {lost:,} of the runs, whose workers kept dying.")
+
+
+class _Opaque:
+    """Hides a value from Dask, which would search a dataclass for tasks and rebuild it."""
+
+    def __init__(self, value: Any) -> None:
+        self.value = value
+
+
+def _identity(value: _Opaque) -> _Opaque:
+    return value
+
+
+def _perform(light: _Opaque, bundle: _Opaque | None, code: str) -> tuple[Run, dict[str, Any]]:
+    if code != all_code():
+        raise InputError(
+            "--scheduler: a Dask worker has another release of pdbench. Install the same on all."
+        )
+    job: Job = replace(light.value, entry=replace(light.value.entry, bundle=bundle and bundle.value))
+    return supervise(job, _cancellation(), shipped=True), environment()
+
+
+def _cancellation() -> Callable[[], bool]:
+    """Dask cannot stop a running task. It only marks it, also when the command that wanted it has died."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    return lambda: task.state == "cancelled" or worker.status.name in ("closing", "closed")
+
+
+async def _dismiss_idle() -> None:
+    import asyncio
+
+    await asyncio.to_thread(CREW.dismiss_idle)
+
+
+def _first_line(error: Exception) -> str:
+    return f"{type(error).__name__}: {str(error).strip().partition(chr(10))[0].rstrip('.')}"

@@ -1,0 +1,71 @@
+"""Digests of what decides a run, so that a stored run is reused exactly while none of it has changed."""
+
+import hashlib
+import json
+import re
+from collections.abc import Callable
+from functools import cache, partial
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[1]
+
+_DECIDES_EVERY_RUN = (
+    "numerics.py",
+    "sets/*.py",
+    "problems/*.py",
+    "solvers/task.py",
+    "results/measures.py",
+    "harness/execute.py",
+    "harness/judge.py",
+    "harness/oracle.py",
+)
+_FROM_SOLVERS = re.compile(r"^\s*from pdbench\.(solvers[\w.]*) import (\([^)]*\)|.*)", re.M)
+
+
+def digest(value: object) -> str:
+    """Digest anything that JSON can hold."""
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:12]
+
+
+def source_digest(content: bytes) -> str:
+    """Digest a text file. Its line endings depend on the checkout, and change nothing."""
+    return hashlib.sha256(content.replace(b"\r\n", b"\n")).hexdigest()
+
+
+@cache
+def package_code(*patterns: str) -> str:
+    """Digest files of pdbench itself."""
+    files = [file for pattern in patterns for file in sorted(_PACKAGE.glob(pattern))]
+    return digest([source_digest(file.read_bytes()) for file in files])
+
+
+def protocol_code() -> str:
+    """Digest the code that builds problems, counts and measures."""
+    return package_code(*_DECIDES_EVERY_RUN)
+
+
+def all_code() -> str:
+    """Digest all of pdbench that a worker uses."""
+    return package_code(
+        "numerics.py", *(f"{name}/**/*.py" for name in ("sets", "problems", "solvers", "harness"))
+    )
+
+
+def builtin_code(solve: Callable[..., object]) -> str:
+    """Digest a built-in solver's function, and the modules of `solvers` that it reaches."""
+    functions = [solve.func, *solve.args] if isinstance(solve, partial) else [solve]
+    waiting = [function.__module__.removeprefix("pdbench.") for function in functions]
+    reached: set[str] = set()
+    while waiting:
+        file = f"{waiting.pop().replace('.', '/')}.py"
+        if file not in reached and (_PACKAGE / file).is_file():
+            reached.add(file)
+            waiting += _solver_imports(file)
+    return digest([[function.__qualname__ for function in functions], package_code(*sorted(reached))])
+
+
+@cache
+def _solver_imports(file: str) -> list[str]:
+    statements = _FROM_SOLVERS.findall((_PACKAGE / file).read_text(encoding="utf-8"))
+    inner = [f"{base}.{name}" for base, names in statements for name in re.findall(r"\w+", names)]
+    return [base for base, _ in statements] + inner

@@ -1,0 +1,1 @@
+"""Worker processes that a solver can ruin without harm to any other run."""

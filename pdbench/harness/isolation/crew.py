@@ -1,0 +1,111 @@
+"""The workers of this process: lending them out, and keeping them between runs."""
+
+import atexit
+import pickle
+import secrets
+import shutil
+import tempfile
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+
+from pdbench.harness.isolation.processes import start_guard
+from pdbench.harness.isolation.worker import Worker
+from pdbench.harness.machine import is_short_of_memory
+from pdbench.harness.plugins.bundle import Bundle
+
+_IDLE_PER_BUSY = 8
+
+
+class Crew:
+    """Each user's module gets workers of its own, so that it cannot change another solver's process.
+
+    Attributes
+    ----------
+    busy : int
+        How many workers are lent out.
+    """
+
+    def __init__(self) -> None:
+        self.busy = 0
+        self._idle: list[Worker] = []
+        self._lock = threading.Lock()
+        self._numbers = count()
+        self._premises: _Premises | None = None
+
+    @contextmanager
+    def lend(self, code: str, fresh: bool = False) -> Iterator[Worker]:
+        """Lend a worker that has run this code and no other, or a new one."""
+        with self._lock:
+            premises = self._premises = self._premises or _Premises()
+            self.busy += 1
+            worker = next((idle for idle in reversed(self._idle) if idle.code == code and not fresh), None)
+            if worker is not None:
+                self._idle.remove(worker)
+            room = _IDLE_PER_BUSY * self.busy
+        try:
+            if worker is None:
+                self._dismiss_beyond(0 if is_short_of_memory() else room)
+                number = next(self._numbers)
+                worker = Worker(code, premises.folder / str(number), f"{premises.mark}-{number}-")
+            yield worker
+        finally:
+            if worker is not None and not worker.fit:
+                worker.dismiss()
+            with self._lock:
+                self.busy -= 1
+                if worker is not None and worker.fit:
+                    self._idle.append(worker)
+
+    def stow(self, bundle: Bundle, shipped: bool) -> Path:
+        """Put a bundle where a lent worker can read it. One from another machine may need unpacking."""
+        with self._lock:
+            assert self._premises is not None
+            path = self._premises.folder / f"{bundle.digest}.bundle"
+            if not path.exists():
+                here = bundle.unpacked(path.with_suffix(".files")) if shipped else bundle
+                path.with_suffix(".part").write_bytes(pickle.dumps(here))
+                path.with_suffix(".part").replace(path)
+            return path
+
+    def dismiss_idle(self) -> None:
+        """End the workers that are not lent out; and if none is, remove their files."""
+        self._dismiss_beyond(0)
+        with self._lock:
+            if self._premises is not None and not self.busy and not self._idle:
+                self._premises.close()
+                self._premises = None
+
+    def _dismiss_beyond(self, room: int) -> None:
+        with self._lock:
+            surplus = max(0, len(self._idle) - room)
+            leaving, self._idle = self._idle[:surplus], self._idle[surplus:]
+        threads = [threading.Thread(target=worker.dismiss) for worker in leaving]
+        for thread in threads:
+            thread.start()
+        for thread in threads:
+            thread.join()
+
+
+class _Premises:
+    """A temporary folder, and the guard that removes it and the workers if this process is killed."""
+
+    def __init__(self) -> None:
+        self.mark = secrets.token_hex(16)
+        self.folder = Path(tempfile.mkdtemp(prefix="pdbench-"))
+        self._guard = start_guard(self.mark, self.folder)
+        atexit.register(self.leave_to_guard)
+
+    def close(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+        self._guard.kill()
+        self.leave_to_guard()
+
+    def leave_to_guard(self) -> None:
+        atexit.unregister(self.leave_to_guard)
+        self._guard.communicate()
+
+
+CREW = Crew()

@@ -1,0 +1,97 @@
+"""Ending a worker together with every process that it started, also after the command itself is killed."""
+
+import os
+import shutil
+import signal
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+MARK = "PDBENCH_WORKER"
+"""The environment variable by which a worker's descendants are known, even after they are orphaned."""
+
+_ROUNDS = 100
+
+# It waits without importing anything. It cannot be a thread of the worker, since a solver can hold the GIL.
+_GUARD = f"""\
+import sys
+sys.stdin.read()
+sys.path[:] = sys.argv[3:]
+from {__name__} import clear_up
+clear_up(*sys.argv[1:3])
+"""
+
+
+def family(pid: int) -> list[psutil.Process]:
+    """Return a process and its descendants."""
+    try:
+        process = psutil.Process(pid)
+        return [process, *process.children(recursive=True)]
+    except psutil.Error:
+        return []
+
+
+def resident_bytes(pid: int) -> int:
+    """Return the memory that a process and its descendants hold."""
+    total = 0
+    for process in family(pid):
+        with suppress(psutil.Error):
+            total += process.memory_info().rss
+    return total
+
+
+def is_alive(process: psutil.Process) -> bool:
+    try:
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    except psutil.Error:
+        return False
+
+
+def kill_family(pid: int) -> None:
+    """Kill a process, its descendants, and the process group that it leads."""
+    for process in family(pid):
+        with suppress(psutil.Error):
+            process.kill()
+    if sys.platform != "win32":
+        with suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def kill_marked(mark: str) -> None:
+    """Kill the processes whose mark begins with `mark`, until none is left to start another."""
+    for _ in range(_ROUNDS):
+        marked = [pid for pid in psutil.pids() if _mark_of(pid).startswith(mark)]
+        if not marked:
+            return
+        for pid in marked:
+            kill_family(pid)
+        time.sleep(0.005)
+
+
+def start_guard(mark: str, scratch: Path) -> "subprocess.Popen[bytes]":
+    """Start a process that clears up when its input closes, as it does when this process dies."""
+    paths = [str(Path(__file__).parents[3]), *filter(None, sys.path)]
+    return subprocess.Popen(
+        [sys.executable, "-I", "-S", "-c", _GUARD, mark, str(scratch), *paths],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+        start_new_session=True,
+        creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+    )
+
+
+def clear_up(mark: str, scratch: str) -> None:
+    kill_marked(mark)
+    shutil.rmtree(scratch, ignore_errors=True)
+
+
+def _mark_of(pid: int) -> str:
+    try:
+        return psutil.Process(pid).environ().get(MARK, "")
+    except (psutil.Error, OSError):
+        return ""

@@ -1,0 +1,113 @@
+"""Doing a job in a worker, under limits that need no help from the solver."""
+
+import pickle
+from collections.abc import Callable
+from concurrent.futures import CancelledError
+from dataclasses import dataclass, replace
+from math import inf
+from time import perf_counter
+
+from pdbench.errors import InputError
+from pdbench.harness.isolation import inside
+from pdbench.harness.isolation.crew import CREW
+from pdbench.harness.isolation.processes import resident_bytes
+from pdbench.harness.isolation.worker import Worker
+from pdbench.harness.job import Guards, Job
+from pdbench.harness.journal import DEADLINE, HELD, IMPORTING, Journal
+from pdbench.harness.machine import is_short_of_memory, usable_memory
+from pdbench.harness.plugins.bundle import Bundle
+from pdbench.harness.plugins.reference import Source
+from pdbench.harness.plugins.survey import Signature
+from pdbench.results.run import Ending, Run, Status
+
+GRACE_SECONDS = 0.5
+"""How long a solver may take to return, once its run is over. Nothing that it does meanwhile is counted."""
+
+_TIDYING_SECONDS = 10.0
+"""How long a worker may take to answer after that, with the solver's clock stopped."""
+
+
+def supervise(job: Job, cancelled: Callable[[], bool], shipped: bool = False) -> Run:
+    """Return a job's run, whatever becomes of its worker. `shipped` says that the job is from a cluster."""
+    bundle = job.entry.bundle
+    light = replace(job, entry=replace(job.entry, bundle=None))
+    fresh = False
+    while True:
+        with CREW.lend("built-in" if bundle is None else bundle.digest, fresh) as worker:
+            path = worker.folder / "journal"
+            with Journal.in_file(job.instance.n, path, create=True) as journal:
+                watch = _Watch(job, worker, journal, cancelled)
+                failure = worker.call(watch, inside.work, light, path, bundle and CREW.stow(bundle, shipped))
+                if failure and not journal.started and worker.calls > 1:
+                    fresh = True  # it may have died while idle, which is no fault of this run
+                    continue
+                if failure:
+                    journal.gauges[HELD] = min(journal.read_clock(), journal.gauges[DEADLINE])
+                    journal.end(*failure)
+                return replace(journal.run(), output=worker.output.take())
+
+
+def examine(
+    source: Source, functions: list[str], guards: Guards
+) -> tuple[Bundle, dict[str, Signature | str]]:
+    """Survey a user's module in a worker, which then stays for its runs."""
+    with CREW.lend("", fresh=True) as worker:
+        began, answer = perf_counter(), worker.folder / "answer"
+
+        def watch() -> Ending | None:
+            return _slow_import(began, guards) or _too_much_memory(worker, guards)
+
+        if failure := worker.call(watch, inside.examine, source, functions, answer):
+            raise InputError(f"cannot import {source.file or source.module}: {failure[1]}.")
+        found: tuple[Bundle, dict[str, Signature | str]] | InputError = pickle.loads(answer.read_bytes())
+        if isinstance(found, InputError):
+            raise found
+        worker.code = found[0].digest
+        worker.output.take()
+        return found
+
+
+@dataclass
+class _Watch:
+    """Finds the reason to kill a worker, if there is one."""
+
+    job: Job
+    worker: Worker
+    journal: Journal
+    cancelled: Callable[[], bool]
+    ended_at: float = inf
+
+    def __call__(self) -> Ending | None:
+        if self.cancelled():
+            raise CancelledError
+        gauges, guards = self.journal.gauges, self.job.guards
+        if self.journal.ending is not None:
+            self.ended_at = min(self.ended_at, perf_counter())
+        overdue = self.journal.read_clock() > gauges[DEADLINE] + GRACE_SECONDS
+        if overdue or perf_counter() > self.ended_at + _TIDYING_SECONDS:
+            status, message = self.job.limits.timeout  # an earlier ending in the journal stands
+            return status, f"{message}, and was killed"
+        return _slow_import(gauges[IMPORTING], guards) or _too_much_memory(self.worker, guards)
+
+
+def _slow_import(began: float, guards: Guards) -> Ending | None:
+    if perf_counter() - began > guards.import_seconds:
+        return Status.ERROR, f"an import took more than {guards.import_seconds:g} s (budget.import_seconds)"
+    return None
+
+
+def _too_much_memory(worker: Worker, guards: Guards) -> Ending | None:
+    """Apply the config's limit; and when the machine runs out, stop whoever holds more than a fair share."""
+    short = is_short_of_memory()
+    if guards.memory_bytes == inf and not short:
+        return None
+    held = resident_bytes(worker.pid)
+    if held > guards.memory_bytes:
+        limit = f"{guards.memory_bytes / 2**30:g} GiB (budget.memory_gib)"
+        return Status.CRASHED, f"was killed for using more memory than {limit}"
+    if short and held > usable_memory() / (2 * CREW.busy):
+        return (
+            Status.CRASHED,
+            f"was killed at {held / 2**30:.1f} GiB, as the machine was running out of memory",
+        )
+    return None

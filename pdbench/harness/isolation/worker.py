@@ -1,0 +1,147 @@
+"""One worker process, seen from outside."""
+
+import multiprocessing
+import os
+import shutil
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, Future, wait
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import psutil
+from loky import ProcessPoolExecutor
+from loky.backend.context import LokyContext
+
+from pdbench.harness.blame import describe
+from pdbench.harness.isolation import inside
+from pdbench.harness.isolation.output import Output
+from pdbench.harness.isolation.processes import MARK, is_alive, kill_family, kill_marked
+from pdbench.results.run import Ending, Status
+
+_POLL_SECONDS = 0.05
+_EXIT_SECONDS = 2.0
+_CAUSES = {
+    "SIGSEGV": "a segmentation fault",
+    "SIGABRT": "an abort",
+    "SIGKILL": "which is what the system sends when it is out of memory",
+}
+
+_starting = threading.Lock()
+
+
+class _Context(LokyContext):  # type: ignore[misc]
+    """Starts a new interpreter on every platform, and remembers the process, which the pool does not show."""
+
+    def Process(self, **arguments: Any) -> Any:
+        self.process = LokyContext.Process(**arguments)
+        return self.process
+
+
+class Worker:
+    """A pool of one process. A pool fails as a whole when a process dies, so each has its own.
+
+    Attributes
+    ----------
+    code : str
+        Identifies the code that the worker has loaded. It is given no other.
+    calls : int
+        How many calls it has been given.
+    fit : bool
+        Whether it can take another.
+    """
+
+    def __init__(self, code: str, folder: Path, mark: str) -> None:
+        self.code, self.folder, self._mark = code, folder, mark
+        self.calls, self.fit = 0, True
+        folder.mkdir()
+        self.output = Output(folder / "output")
+        self._context = _Context()
+        self._pool = ProcessPoolExecutor(
+            1,
+            context=self._context,
+            initializer=inside.prepare,
+            initargs=(self.output.path,),
+            env=inside.ONE_THREAD | inside.FOR_THE_START | {MARK: mark},
+        )
+        with _starting, _fit_to_start():
+            self._pool.submit(int)  # the first call starts the process
+        self.pid: int = self._context.process.pid
+        self._process = psutil.Process(self.pid)
+
+    def call(self, watch: Callable[[], Ending | None], *call: Any) -> Ending | None:
+        """Make a call, while `watch` finds no reason to kill the worker. Returns why it failed, if it did."""
+        self.calls, self.fit = self.calls + 1, False
+        try:
+            future: Future[bool] = self._pool.submit(*call)
+            while not wait([future], _POLL_SECONDS).done:
+                self.output.trim()
+                if ending := watch():
+                    self.kill()
+                    return ending
+                if not is_alive(self._process):  # the pool misses a death while a forked child lives on
+                    raise BrokenExecutor
+            self.fit = future.result()
+        except BrokenExecutor:
+            self.kill()
+            return Status.CRASHED, _cause_of_death(self._context.process.exitcode)
+        except Exception as error:
+            if error is not (future.done() and future.exception()):
+                raise
+            return Status.ERROR, describe(error)
+        return None
+
+    def kill(self) -> None:
+        """End the worker and all that it started, at once."""
+        self.fit = False
+        if self._pool is not None:
+            kill_family(self.pid)
+            kill_marked(self._mark)
+            self._pool.shutdown(kill_workers=True)
+            self._pool = None
+
+    def dismiss(self) -> None:
+        """End the worker. One that is fit gets the time to close the solver's files."""
+        if self.fit:
+            closing = threading.Thread(target=self._pool.shutdown)
+            closing.start()
+            closing.join(_EXIT_SECONDS)
+            if closing.is_alive():
+                kill_family(self.pid)
+            kill_marked(self._mark)
+            closing.join()
+        else:
+            self.kill()
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+@contextmanager
+def _fit_to_start() -> Iterator[None]:
+    """Let a daemon, such as a Dask worker, start a process; and keep that deaf to Ctrl-C while it starts."""
+    this = multiprocessing.current_process()
+    daemon, this.daemon = this.daemon, False
+    if sys.platform != "win32":
+        from multiprocessing.resource_tracker import ensure_running
+
+        ensure_running()  # its first call would lift the mask
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        this.daemon = daemon
+        if sys.platform != "win32":
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+
+
+def _cause_of_death(code: int | None) -> str:
+    if code is None:
+        return "the process died"
+    if code >= 0:
+        return f"the process ended with exit code {hex(code) if code > 255 and os.name == 'nt' else code}"
+    name = f"signal {-code}"
+    with suppress(ValueError):
+        name = signal.Signals(-code).name
+    return f"the process was killed by {name}" + (f", {_CAUSES[name]}" if name in _CAUSES else "")

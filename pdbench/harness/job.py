@@ -1,0 +1,110 @@
+"""One run to do, as it is sent to a worker, and doing it."""
+
+import gc
+import random
+import sys
+from dataclasses import asdict, dataclass
+from functools import partial
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from pdbench.harness.execute import BoundSolver, load_and_execute
+from pdbench.harness.journal import Journal
+from pdbench.harness.oracle import Limits
+from pdbench.harness.plugins.bundle import Bundle
+from pdbench.problems.problem import Problem
+from pdbench.problems.suite import Instance, Stream
+from pdbench.results.run import Run
+
+IMPORT_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A solver with every option fixed, and its name in tables and figures.
+
+    Attributes
+    ----------
+    bundle, function
+        For a user's solver, its code and the function's name in it.
+    """
+
+    label: str
+    name: str
+    options: dict[str, Any]
+    bundle: Bundle | None = None
+    function: str = ""
+
+
+@dataclass(frozen=True)
+class Guards:
+    """When a worker is stopped for the machine's sake. They decide no result that is reused."""
+
+    memory_bytes: float = inf
+    import_seconds: float = IMPORT_SECONDS
+
+
+@dataclass(frozen=True)
+class Job:
+    """All that a worker needs for one run."""
+
+    instance: Instance
+    entry: Entry
+    limits: Limits
+    stop: dict[str, float]
+    guards: Guards = Guards()
+
+    def record(self) -> dict[str, Any]:
+        """Describe the job for the run's file."""
+        entry = {"label": self.entry.label, "name": self.entry.name, "options": self.entry.options}
+        return {
+            "instance": asdict(self.instance),
+            "entry": entry,
+            "limits": asdict(self.limits),
+            "stop": self.stop,
+        }
+
+
+def perform(job: Job, journal: Journal | None = None) -> Run:
+    """Do one run in this process. It depends on the job alone, so on no other run."""
+    problem, rng = _build(job.instance), job.instance.rng(Stream.SOLVER)
+    journal = journal or Journal.in_memory(problem.n)
+    return load_and_execute(partial(_load, job), problem, rng, job.limits, job.stop, journal)
+
+
+_built: dict[Instance, Problem] = {}
+_modules_seen = [0]
+
+
+def _build(instance: Instance) -> Problem:
+    """Keep the last problem, since jobs come problem by problem; and let it go before building the next."""
+    if instance not in _built:
+        _built.clear()
+        _built[instance] = instance.build()
+    return _built[instance]
+
+
+def _load(job: Job) -> BoundSolver:
+    entry = job.entry
+    if entry.bundle is None:
+        from pdbench.solvers.registry import find_solver  # a user's solver need not wait for pydantic
+
+        solve = find_solver(entry.name).solve
+    else:
+        # A solver that draws from the global generators repeats too, unless it seeds them itself.
+        seed = int(job.instance.rng(Stream.GLOBAL).integers(2**32))
+        random.seed(seed)
+        np.random.seed(seed)  # noqa: NPY002
+        solve = entry.bundle.load(entry.function)
+    _settle_garbage()
+    return partial(solve, **entry.options)
+
+
+def _settle_garbage() -> None:
+    """Collect what earlier runs left, and exempt what imports made, so that neither costs a solver time."""
+    if len(sys.modules) > _modules_seen[0]:
+        _modules_seen[0] = len(sys.modules)
+        gc.freeze()
+    gc.collect()

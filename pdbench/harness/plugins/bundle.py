@@ -1,0 +1,163 @@
+"""A user's solver as it stood when the command began: what is fingerprinted, shipped and run."""
+
+import linecache
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from hashlib import sha256
+from importlib import import_module
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from importlib.util import decode_source, spec_from_file_location
+from operator import attrgetter
+from pathlib import Path
+from types import CodeType, ModuleType
+from typing import Any, Self
+
+from pdbench.errors import InputError
+from pdbench.harness.blame import is_users
+from pdbench.harness.fingerprint import digest, source_digest
+
+_MAX_BYTES = 1 << 30
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle:
+    """The user's own files behind one module. Paths are absolute, and written with slashes.
+
+    Attributes
+    ----------
+    module : str
+        The name under which the solver's module is imported.
+    search : tuple of str
+        The folders that go first on `sys.path`.
+    modules : dict
+        The file of each of the user's modules; or the folder, of a package without `__init__.py`.
+    files : dict
+        The content of those files, and of the others that the solver depends on.
+    installed : dict
+        A version or a digest for each installed thing that the solver uses. These are not shipped.
+    """
+
+    module: str
+    search: tuple[str, ...]
+    modules: dict[str, str]
+    files: dict[str, bytes]
+    installed: dict[str, str]
+
+    @cached_property
+    def digest(self) -> str:
+        """It holds no path, so a project can move and keep its stored runs."""
+        files = [
+            (Path(path).name, source_digest(content) if path.endswith(".py") else sha256(content).hexdigest())
+            for path, content in self.files.items()
+        ]
+        return digest([self.module, sorted(self.modules), sorted(files), self.installed])
+
+    def with_files(self, paths: Sequence[Path]) -> Self:
+        """Add files to the bundle."""
+        new = [path for path in paths if path.as_posix() not in self.files]
+        if sum(path.stat().st_size for path in new) > _MAX_BYTES:
+            largest = max(new, key=lambda path: path.stat().st_size)
+            raise InputError(
+                f"a solver's files may hold {_MAX_BYTES >> 30} GiB in all; {largest} is too large."
+            )
+        return replace(self, files=self.files | {path.as_posix(): path.read_bytes() for path in new})
+
+    def unpacked(self, folder: Path) -> Self:
+        """Return the bundle itself where this machine has its files, and otherwise a copy in `folder`."""
+        if all(_holds(Path(path), content) for path, content in self.files.items()):
+            return self
+
+        def moved(path: str) -> str:
+            return (folder / path.replace(":", "").lstrip("/")).as_posix()
+
+        for path, content in self.files.items():
+            Path(moved(path)).parent.mkdir(parents=True, exist_ok=True)
+            Path(moved(path)).write_bytes(content)
+        return replace(
+            self,
+            search=tuple(map(moved, self.search)),
+            modules={name: moved(path) for name, path in self.modules.items()},
+            files={moved(path): content for path, content in self.files.items()},
+        )
+
+    def load(self, function: str) -> Any:
+        """Import the user's modules afresh, so that no run sees what another left in them."""
+        return attrgetter(function)(self.import_afresh())
+
+    def import_afresh(self) -> ModuleType:
+        for name, module in list(sys.modules.items()):
+            if isinstance(getattr(module, "__dict__", {}).get("__loader__"), _Loader):
+                del sys.modules[name]
+        for name, path in self.modules.items():
+            if path.endswith(".py") or path not in self.files:  # compiled code cannot be loaded twice
+                sys.modules.pop(name, None)
+        sys.path[:] = dict.fromkeys([*self.search, *sys.path])
+        finders = [finder for finder in sys.meta_path if not isinstance(finder, _Finder)]
+        finders.insert(finders.index(PathFinder), _Finder(self.modules, self.files))
+        sys.meta_path[:] = finders
+        return import_module(self.module)
+
+
+@dataclass(frozen=True)
+class _Finder:
+    """Serves the user's modules from the bundle, so that an edit during the command changes no run."""
+
+    modules: Mapping[str, str]
+    files: Mapping[str, bytes]
+
+    def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
+        file = self.modules.get(name)
+        if file is None:
+            spec = PathFinder.find_spec(name, path)
+            if spec and isinstance(spec.loader, SourceFileLoader) and is_own(name, spec.loader.path):
+                spec.loader = _Loader(name, spec.loader.path, Path(spec.loader.path).read_bytes())
+                return spec
+            return None
+        if file not in self.files:
+            spec = ModuleSpec(name, None, is_package=True)
+            spec.submodule_search_locations = [file]
+            return spec
+        loader = _Loader(name, file, self.files[file]) if file.lower().endswith(".py") else None
+        return spec_from_file_location(name, file, loader=loader)
+
+
+class _Loader(SourceFileLoader):
+    """Runs a given source. Python's cache of bytecode can miss an edit made within the same second."""
+
+    def __init__(self, name: str, path: str, source: bytes) -> None:
+        super().__init__(name, path)
+        self._source = source
+
+    def get_code(self, fullname: str | None) -> CodeType:
+        return _compile(self._source, self.path)
+
+    def exec_module(self, module: ModuleType) -> None:
+        # A compiled submodule stays loaded, and has to be tied to its package's new module.
+        for name in list(sys.modules) if hasattr(module, "__path__") else []:
+            if name.rpartition(".")[0] == module.__name__:
+                setattr(module, name.rpartition(".")[2], sys.modules[name])
+        super().exec_module(module)
+
+
+def is_own(module: str, file: str) -> bool:
+    """Tell whether a module is the user's own, as opposed to Python's or one that pip installed."""
+    if not is_users(file):
+        return False
+    top, depth = module.partition(".")[0], module.count(".") + (Path(file).stem == "__init__")
+    return not any(any(folder.glob(f"{top}-*.dist-info")) for folder in Path(file).parents[depth : depth + 1])
+
+
+@cache
+def _compile(source: bytes, path: str) -> CodeType:
+    code = compile(source, path, "exec", dont_inherit=True)
+    linecache.cache[path] = (len(source), None, decode_source(source).splitlines(keepends=True), path)
+    return code
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.read_bytes() == content
+    except OSError:
+        return False
