@@ -8,7 +8,7 @@ from typing import Annotated, ParamSpec
 
 import typer
 
-from pdbench.cli import init, listing, profile, run
+from pdbench.cli import check, init, listing, profile, run
 from pdbench.cli.terminal import Exit, fail
 from pdbench.errors import InputError
 from pdbench.version import __version__
@@ -68,6 +68,7 @@ def _options(
 app.command()(_guarded(init.init))
 app.command()(_guarded(run.run))
 app.command()(_guarded(profile.profile))
+app.command()(_guarded(check.check))
 lists.command()(_guarded(listing.solvers))
 lists.command()(_guarded(listing.problems))
 app.add_typer(lists, name="list")

@@ -1,0 +1,106 @@
+"""An experiment's costs, reduced to a baseline: against its own f_opt, or against an earlier baseline's."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from math import inf, isfinite, isnan
+
+from pdbench.analysis.passing import Compared, first_costs, reference_value
+from pdbench.errors import InputError
+from pdbench.numerics import ROUNDING
+from pdbench.results.baseline import Baseline, FrozenProblem, FrozenRun, Protocol
+from pdbench.results.manifest import Manifest, ProblemRecord
+from pdbench.results.run import Run, Summary
+
+_SAME_START = 1e-6
+"""How far f0 may move, relatively, on what is still the same problem."""
+
+
+@dataclass
+class Measured:
+    """An experiment, measured by a baseline's f_opt and tolerances.
+
+    Attributes
+    ----------
+    runs, summaries : dict
+        By label and problem.
+    improved : list of str
+        The problems on which a solver went clearly below the frozen f_opt.
+    """
+
+    runs: dict[tuple[str, str], FrozenRun] = field(default_factory=dict)
+    summaries: dict[tuple[str, str], Summary] = field(default_factory=dict)
+    improved: list[str] = field(default_factory=list)
+
+
+def protocol_of(manifest: Manifest) -> Protocol:
+    budget, stop = manifest.config.get("budget", {}), manifest.config.get("stop", {})
+    return Protocol(nf2g=budget.get("nf2g", inf), seconds=budget.get("seconds", inf), stop=stop)
+
+
+def freeze(manifest: Manifest, stored: Compared, tolerances: Sequence[float], timed: bool) -> Baseline:
+    """Make the baseline of a complete experiment. Sorting keeps a reordered config from changing it."""
+    problems: dict[str, FrozenProblem] = {}
+    solvers: dict[str, dict[str, FrozenRun]] = {
+        label: {} for label in sorted(s.label for s in manifest.solvers)
+    }
+    for problem, runs in stored:
+        if lacking := [label for label in solvers if label not in runs]:
+            raise InputError(f"{lacking[0]} has no run on {problem.name}. Finish `pdbench run` first.")
+        f0, f_opt = _start(runs), reference_value(problem, runs.values())
+        if f0 is None:
+            raise InputError(f"no run on {problem.name} got as far as its start, so it has no f_opt.")
+        problems[problem.name] = FrozenProblem(n=problem.n, s=problem.s, f0=f0, f_opt=f_opt)
+        for label, run in runs.items():
+            solvers[label][problem.name] = _frozen(run, tolerances, f_opt, timed)
+    return Baseline(
+        protocol=protocol_of(manifest), tolerances=list(tolerances), problems=problems, solvers=solvers
+    )
+
+
+def measure(baseline: Baseline, stored: Compared) -> Measured:
+    """Measure each stored run. On a problem that the baseline lacks, only its status is kept."""
+    measured, shared = Measured(), 0
+    for problem, runs in stored:
+        frozen, f_opt = baseline.problems.get(problem.name), None
+        if frozen is not None:
+            shared += 1
+            f_opt = _target(frozen, problem, runs)
+            margin = min(baseline.tolerances) * (frozen.f0 - frozen.f_opt) + ROUNDING * abs(f_opt)
+            if any(run.summary.f_best < f_opt - margin for run in runs.values()):
+                measured.improved.append(problem.name)
+        for label, run in runs.items():
+            measured.runs[label, problem.name] = _frozen(run, baseline.tolerances, f_opt, timed=True)
+            measured.summaries[label, problem.name] = run.summary
+    if not shared:
+        first = next(iter(baseline.problems))
+        raise InputError(f"it has none of the baseline's problems, such as {first}. {_OTHER_EXPERIMENT}")
+    return measured
+
+
+def _target(frozen: FrozenProblem, problem: ProblemRecord, runs: Mapping[str, Run]) -> float:
+    """Return f_opt, once the problem is known to be the one that was frozen."""
+    f0, gap = _start(runs), frozen.f0 - frozen.f_opt
+    if (problem.n, problem.s) != (frozen.n, frozen.s):
+        sizes = f"n = {problem.n} and s = {problem.s} here, and {frozen.n} and {frozen.s} in the baseline"
+        raise InputError(f"{problem.name} has {sizes}. {_OTHER_EXPERIMENT}")
+    if f0 is not None and abs(f0 - frozen.f0) > _SAME_START * max(abs(frozen.f0), gap):
+        starts = f"f0 = {f0:.9g} here, and {frozen.f0:.9g} in the baseline"
+        raise InputError(f"{problem.name} has {starts}. {_OTHER_EXPERIMENT}")
+    # Where nothing was gained on the start, a start that rounds a little higher has still solved it.
+    return f0 if f0 is not None and gap <= ROUNDING * abs(frozen.f0) else frozen.f_opt
+
+
+def _start(runs: Mapping[str, Run]) -> float | None:
+    return next((run.summary.f0 for run in runs.values() if isfinite(run.summary.f0)), None)
+
+
+def _frozen(run: Run, tolerances: Sequence[float], f_opt: float | None, timed: bool) -> FrozenRun:
+    nf2g: list[int | None] = [None] * len(tolerances)
+    sec: list[float | None] = [None] * len(tolerances)
+    for k, (count, time) in enumerate([] if f_opt is None else first_costs(run, "q_sol", tolerances, f_opt)):
+        if not isnan(count):
+            nf2g[k], sec[k] = int(count), float(f"{time:.3g}")
+    return FrozenRun(status=run.summary.status, nf2g=nf2g, sec=sec if timed else None)
+
+
+_OTHER_EXPERIMENT = "The baseline is of another experiment; --update replaces it."

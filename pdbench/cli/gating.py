@@ -1,0 +1,107 @@
+"""What `pdbench check` does: writing a baseline, and judging an experiment by one."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import typer
+
+from pdbench.analysis.freezing import Measured, freeze, measure, protocol_of
+from pdbench.analysis.gate import Thresholds, findings
+from pdbench.checks import checked
+from pdbench.cli.terminal import Exit, counted, note, show_table
+from pdbench.errors import InputError
+from pdbench.files import make_folder
+from pdbench.report import verdict
+from pdbench.results.baseline import Baseline, read_baseline, write_baseline
+from pdbench.results.folder import Folder, find_folders
+from pdbench.results.run import Status
+from pdbench.solvers.options import NonNegative
+
+
+def percent(flag: str, text: str) -> float:
+    """Read 10 or 10%. A bare 0.1 may have been meant as a tenth, so it needs the sign."""
+    value: float = checked(flag, text.strip().removesuffix("%"), NonNegative)
+    if 0 < value < 1 and "%" not in text:
+        raise InputError(f"{flag} is in percent. Write {100 * value:g}%, or {value:g}% if that is meant.")
+    return value
+
+
+def check_reports(baseline: Path, *reports: Path | None) -> None:
+    paths = [path.resolve() for path in (baseline, *reports) if path is not None]
+    if len(set(paths)) < len(paths):
+        raise InputError("--baseline, --markdown and --junit must name different files.")
+
+
+def one_experiment(path: Path) -> Folder:
+    first, *others = find_folders(path)
+    if others:
+        raise InputError(f"{path} holds {len(others) + 1} experiments. Name one, such as {first.path}.")
+    return first
+
+
+def write_anew(folder: Folder, path: Path, tolerances: Sequence[float], timed: bool) -> None:
+    try:
+        baseline = freeze(folder.manifest, folder.runs(folder.labels), tolerances, timed)
+    except InputError as error:
+        raise InputError(f"{folder.path}: {error}") from None
+    write_baseline(path, baseline)
+    for label, runs in baseline.solvers.items():
+        if broken := sum(run.status.is_broken for run in runs.values()):
+            note(f"{label} has an error in {counted(broken, 'run')}, which the baseline now accepts.")
+    for message in _blind_spots(baseline):
+        note(message)
+    sizes = f"{counted(len(baseline.solvers), 'solver')} on {counted(len(baseline.problems), 'problem')}"
+    typer.echo(f"Wrote {path}: {sizes}.")
+
+
+def judge(
+    folder: Folder, path: Path, thresholds: Thresholds, markdown: Path | None, junit: Path | None
+) -> None:
+    baseline = read_baseline(path)
+    if thresholds.time_increase is not None and not baseline.has_times:
+        raise InputError(f"{path} holds no times. Write it with --update --time, on the machine that checks.")
+    try:
+        measured = measure(baseline, folder.runs(folder.labels))
+    except InputError as error:
+        raise InputError(f"{folder.path} against {path}: {error}") from None
+    found = findings(baseline, measured, thresholds)
+    notes = [*verdict.close_calls(found), *_differences(folder, baseline, measured), *_blind_spots(baseline)]
+
+    header, rows = verdict.overview(found)
+    show_table(header, rows, numbers=header[1:-1])
+    for finding in found:
+        if finding.failed:
+            typer.echo("\n    ".join([f"\nFAIL {verdict.headline(finding)}", *verdict.details(finding)]))
+    for message in notes:
+        note(message)
+    typer.echo(f"\n{verdict.conclusion(found)}")
+    for report, text in ((markdown, verdict.markdown(found, notes)), (junit, verdict.junit(found))):
+        if report is not None:
+            make_folder(report.parent)
+            report.write_text(text, encoding="utf-8", errors="replace")  # in place: it may be a pipe
+    if any(finding.failed for finding in found):
+        raise typer.Exit(Exit.FAULT)
+
+
+def _differences(folder: Folder, baseline: Baseline, measured: Measured) -> Iterator[str]:
+    for path in sorted(folder.damaged):
+        yield f"{path} is damaged, and counts as not run."
+    if (protocol := protocol_of(folder.manifest)) != baseline.protocol:
+        yield f"the budget is ({protocol}), and was ({baseline.protocol})."
+    if new := [label for label in folder.labels if label not in baseline.solvers]:
+        yield f"the baseline lacks {', '.join(new)}, so only errors are gated there."
+    if more := sum(problem.name not in baseline.problems for problem in folder.manifest.problems):
+        yield f"the baseline lacks {counted(more, 'problem')}, so only errors are gated there."
+    if late := sum(run.status is Status.TIMEOUT for run in measured.runs.values()):
+        yield f"{counted(late, 'run')} ended at the time limit, which depends on the machine's speed."
+    if beaten := len(measured.improved):
+        yield f"a solver beat the frozen f_opt on {counted(beaten, 'problem')}; --update records that."
+
+
+def _blind_spots(baseline: Baseline) -> Iterator[str]:
+    for label, runs in baseline.solvers.items():
+        if all(cost is None for run in runs.values() for cost in run.nf2g):
+            yield (
+                f"{label} solves no problem in the baseline, so its cost is not gated. "
+                "Use --update with a looser --tolerance."
+            )

@@ -1,0 +1,153 @@
+"""The baseline of `pdbench check`: JSON with a line for each problem and each run, so that it diffs well."""
+
+import json
+from pathlib import Path
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, model_validator
+
+from pdbench.errors import InputError, shown
+from pdbench.files import make_folder, replacing
+from pdbench.results.manifest import to_json
+from pdbench.results.run import Status
+
+BASELINE_VERSION = 1
+KIND = "pdbench baseline"
+
+Amount = Annotated[FiniteFloat, Field(ge=0)]
+
+
+class _Record(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+
+
+class Protocol(_Record):
+    """The settings that decide how far a run may go."""
+
+    nf2g: Annotated[float, Field(ge=1)]
+    seconds: Annotated[float, Field(gt=0)]
+    stop: dict[str, float]
+
+    def __str__(self) -> str:
+        stop = "".join(f", stop at {test} {tolerance:g}" for test, tolerance in self.stop.items())
+        return f"nf2g {self.nf2g:.0f}, {self.seconds:g} s{stop}"
+
+
+class FrozenProblem(_Record):
+    n: int
+    s: int
+    f0: FiniteFloat
+    f_opt: FiniteFloat
+
+
+class FrozenRun(_Record):
+    """The costs of passing q_sol at each tolerance, with None where the run did not."""
+
+    status: Status
+    nf2g: list[Annotated[int, Field(ge=0, lt=2**63)] | None]
+    sec: list[Amount | None] | None = None
+
+
+class Baseline(_Record):
+    """`solvers` maps a label and a problem to a run."""
+
+    kind: str = KIND
+    format_version: int = BASELINE_VERSION
+    protocol: Protocol
+    tolerances: Annotated[list[Annotated[FiniteFloat, Field(gt=0)]], Field(min_length=1)]
+    problems: Annotated[dict[str, FrozenProblem], Field(min_length=1)]
+    solvers: Annotated[dict[str, Annotated[dict[str, FrozenRun], Field(min_length=1)]], Field(min_length=1)]
+
+    @property
+    def has_times(self) -> bool:
+        return all(run.sec is not None for runs in self.solvers.values() for run in runs.values())
+
+    @model_validator(mode="after")
+    def _agrees_with_itself(self) -> Self:
+        for label, runs in self.solvers.items():
+            for problem, run in runs.items():
+                if problem not in self.problems:
+                    raise ValueError(f"{shown(label)} has a run on {shown(problem)}, which `problems` lacks")
+                if any(
+                    costs is not None and len(costs) != len(self.tolerances) for costs in (run.nf2g, run.sec)
+                ):
+                    raise ValueError(
+                        f"{shown(label)} on {shown(problem)} must have one cost for each tolerance"
+                    )
+        return self
+
+
+def read_baseline(path: Path) -> Baseline:
+    """Read a baseline of any format up to this release's."""
+    if not path.exists():
+        raise InputError(f"{path}: no such baseline. `pdbench check` with --update writes one.")
+    try:
+        data = json.loads(_text(path), object_pairs_hook=_without_repeats)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not a valid baseline: {error}. {_REPAIR}") from None
+    _check_kind(path, data)
+    try:
+        return Baseline.model_validate(data)
+    except ValidationError as error:
+        fault = error.errors()[0]
+        place = f"{'.'.join(map(str, fault['loc']))}: " if fault["loc"] else ""
+        raise InputError(f"{path}: {place}{fault['msg'].removeprefix('Value error, ')}. {_REPAIR}") from None
+
+
+def write_baseline(path: Path, baseline: Baseline) -> None:
+    """Write a baseline. It replaces only an empty file or a baseline, which a merge may have broken."""
+    if path.exists() and (text := _text(path)).strip():
+        try:
+            data = json.loads(text)
+        except (ValueError, RecursionError):
+            data = {"kind": KIND, "format_version": 1} if f'"{KIND}"' in text else None
+        _check_kind(path, data)
+    make_folder(path.parent)
+    data = baseline.model_dump(exclude_none=True)
+    depths = {"problems": 1, "solvers": 2}
+    lines = [f'  "{key}": {_laid_out(value, depths.get(key, 0), "  ")}' for key, value in data.items()]
+    with replacing(path.resolve()) as file:
+        file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+
+
+def _laid_out(value: Any, depth: int, indent: str) -> str:
+    if depth == 0:
+        return to_json(value)
+    inner = indent + "  "
+    lines = [f"{inner}{to_json(key)}: {_laid_out(item, depth - 1, inner)}" for key, item in value.items()]
+    return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+
+
+def _text(path: Path) -> str:
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder, and a baseline is a file.")
+    content = path.read_bytes()
+    try:
+        return content.decode(json.detect_encoding(content)).lstrip("\ufeff").removesuffix("\x1a")
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not text in UTF-8, UTF-16 or UTF-32. Save a baseline as UTF-8.") from None
+
+
+def _check_kind(path: Path, data: object) -> None:
+    if not isinstance(data, dict) or data.get("kind") != KIND:
+        raise InputError(f"{path}: not a pdbench baseline, and it is left as it is.")
+    version = data.get("format_version")
+    if type(version) is not int or version < 1:
+        raise InputError(f"{path}: format_version must be a whole number from 1; found {shown(version)}.")
+    if version > BASELINE_VERSION:
+        raise InputError(
+            f"{path}: the baseline has format version {version}, and this pdbench reads up to "
+            f"{BASELINE_VERSION}. Upgrade pdbench."
+        )
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in found:
+            raise ValueError(f"the key {shown(key)} is given twice")
+        found[key] = value
+    return found
+
+
+_REPAIR = "Restore the file, or write it anew with --update."
