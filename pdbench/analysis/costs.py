@@ -1,13 +1,14 @@
 """What each solver spent on each problem before it passed each test, as a table."""
 
 from collections.abc import Sequence
+from itertools import product
 
 import pandas as pd
 
-from pdbench.analysis.passing import Compared, Cost, all_costs
+from pdbench.analysis.passing import Compared, first_costs, reference_value
 from pdbench.results.measures import TESTS
 
-COLUMNS = list(Cost._fields)
+COLUMNS = ["problem", "solver", "test", "tolerance", "nf2g", "sec", "f_opt"]
 
 
 def cost_table(compared: Compared, tolerances: Sequence[float]) -> pd.DataFrame:
@@ -15,7 +16,13 @@ def cost_table(compared: Compared, tolerances: Sequence[float]) -> pd.DataFrame:
 
     Unless a problem fixes f_opt, that is the lowest value among the runs given for it.
     """
-    return pd.DataFrame(all_costs(compared, tolerances), columns=COLUMNS).astype({"nf2g": "Int64"})
+    rows = []
+    for problem, runs in compared:
+        f_opt = reference_value(problem, (run.summary.f_best for run in runs.values()))
+        for (label, run), test in product(runs.items(), TESTS):
+            for tolerance, cost in zip(tolerances, first_costs(run, test, tolerances, f_opt), strict=True):
+                rows.append((problem.name, label, test, tolerance, *cost, f_opt))
+    return pd.DataFrame(rows, columns=COLUMNS).astype({"nf2g": "Int64"})
 
 
 def solved_counts(costs: pd.DataFrame) -> pd.DataFrame:

@@ -1,30 +1,17 @@
-"""When a run first passed a test. It needs no pandas, which `pdbench run` should not wait for."""
+"""Whether a run passed a test, and when. It needs no pandas, which `pdbench run` should not wait for."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from math import isnan, nan
-from typing import NamedTuple
+from math import nan
 
 import numpy as np
 
 from pdbench.results.manifest import ProblemRecord
 from pdbench.results.measures import TESTS, q_sol
-from pdbench.results.run import Run
+from pdbench.results.run import Lows, Run
 
 Compared = Iterable[tuple[ProblemRecord, Mapping[str, Run]]]
 """Problems, each with its runs by label."""
-
-
-class Cost(NamedTuple):
-    """What a solver spent on a problem before it passed a test. nf2g and sec are NaN if it never did."""
-
-    problem: str
-    solver: str
-    test: str
-    tolerance: float
-    nf2g: float
-    sec: float
-    f_opt: float
 
 
 def first_costs(
@@ -42,26 +29,21 @@ def first_costs(
             yield nan, nan
 
 
-def reference_value(problem: ProblemRecord, runs: Iterable[Run]) -> float:
-    """Return f_opt. Unless the problem fixes it, that is the lowest value of the runs."""
-    return min(run.summary.f_best for run in runs) if problem.f_opt is None else problem.f_opt
+def reference_value(problem: ProblemRecord, lowest: Iterable[float]) -> float:
+    """Return f_opt. Unless the problem fixes it, that is the lowest value of the runs compared."""
+    return min(lowest) if problem.f_opt is None else problem.f_opt
 
 
-def all_costs(compared: Compared, tolerances: Sequence[float]) -> Iterator[Cost]:
-    """Yield the cost of each problem, solver, test and tolerance."""
-    for problem, runs in compared:
-        f_opt = reference_value(problem, runs.values())
-        for label, run in runs.items():
-            for test in TESTS:
-                for tolerance, cost in zip(
-                    tolerances, first_costs(run, test, tolerances, f_opt), strict=True
-                ):
-                    yield Cost(problem.name, label, test, tolerance, *cost, f_opt)
-
-
-def count_solved(costs: Iterable[Cost]) -> Counter[tuple[str, str, float]]:
+def count_solved(
+    reached: Iterable[tuple[ProblemRecord, Mapping[str, Lows]]], tolerances: Sequence[float]
+) -> Counter[tuple[str, str, float]]:
     """Count the problems solved, by solver, test and tolerance. A count of zero is there too."""
     counts: Counter[tuple[str, str, float]] = Counter()
-    for cost in costs:
-        counts[cost.solver, cost.test, cost.tolerance] += not isnan(cost.sec)
+    for problem, runs in reached:
+        f_opt = reference_value(problem, (lows.f for lows in runs.values()))
+        for label, lows in runs.items():
+            for test in TESTS:
+                least = q_sol(lows.f, lows.f0, f_opt) if test == "q_sol" else getattr(lows, test)
+                for tolerance in tolerances:
+                    counts[label, test, tolerance] += bool(least <= tolerance)
     return counts

@@ -1,6 +1,8 @@
 """The `pdbench` command, and its exit statuses."""
 
+import gc
 import io
+import os
 import sys
 from collections.abc import Callable
 from functools import wraps
@@ -77,4 +79,9 @@ app.add_typer(lists, name="list")
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a label may lie outside the terminal's code page
-    app(prog_name="pdbench")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # idle threads here would spin on the workers' cores
+    gc.set_threshold(50_000)  # imports make many objects, and no garbage
+    try:
+        app(prog_name="pdbench")
+    finally:
+        gc.freeze()  # spares the exit a search of everything

@@ -18,12 +18,15 @@ _TROUBLES_SHOWN = 20
 
 def conclude(runner: "Runner") -> None:
     """Print the solved counts and what went wrong, and fail if a run did."""
-    from pdbench.analysis.passing import all_costs
+    from pdbench.analysis.passing import count_solved
     from pdbench.report.tables import solved_rows
     from pdbench.results.folder import TABLE
 
     folder, manifest = runner.folder, runner.folder.manifest
-    header, cells = solved_rows(all_costs(folder.comparable(folder.labels), manifest.tolerances))
+    reached = (
+        (p, {s.label: runner.lows[p.run_file(s)] for s in manifest.solvers}) for p in manifest.problems
+    )
+    header, cells = solved_rows(count_solved(reached, manifest.tolerances))
     typer.echo(f"\nProblems solved, of {len(manifest.problems):,}:")
     show_table(header, cells, numbers=header[1:])
 

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from pdbench.harness.runner import Runner
 
 _RESUME = "The finished runs are stored, and the same command does the rest."
+_STARTED_EARLY = 2
 
 
 def run(
@@ -41,13 +42,17 @@ def run(
     ] = None,
 ) -> None:
     """Run each solver on each problem. Runs that are already stored are kept."""
-    from pdbench.harness.config import read_config
     from pdbench.harness.isolation.crew import CREW
-    from pdbench.harness.runner import Runner
+    from pdbench.harness.machine import usable_cores
 
     with ExitStack() as stack:
         stack.callback(CREW.dismiss_idle)
         stack.enter_context(terminate_as_interrupt())
+        if scheduler is None and not dry_run:
+            CREW.start(min(jobs or usable_cores(), _STARTED_EARLY))
+        from pdbench.harness.config import read_config
+        from pdbench.harness.runner import Runner
+
         experiment = read_config(config)
         experiment = replace(experiment, output=output or experiment.output)
         if dry_run:

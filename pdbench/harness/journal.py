@@ -13,7 +13,8 @@ from typing import BinaryIO, Self
 import numpy as np
 
 from pdbench.numerics import Vector
-from pdbench.results.run import TRACE, Ending, Run, Status, Summary
+from pdbench.results.run import TRACE, Run, Summary
+from pdbench.results.status import Ending, Status
 
 # The gauges, one float each. A gauge is written in one store, so a reader never sees half of one.
 NF = 0
@@ -49,7 +50,7 @@ class Journal:
         self._slots = self._view[_SLOTS_AT:].cast("d")
         self._width = 3 + n
         self._file = file
-        self._trace_at = file.seek(0, io.SEEK_END)
+        self._trace_at = file.tell()
 
     @classmethod
     def in_memory(cls, n: int) -> Self:
@@ -58,16 +59,19 @@ class Journal:
     @classmethod
     @contextmanager
     def in_file(cls, n: int, path: Path, create: bool = False) -> Iterator[Self]:
-        """Share a journal between processes. One creates it, and then another opens it and writes."""
-        if create:
-            path.write_bytes(_blank(n))
-        with path.open("r+b", buffering=0) as file, mmap.mmap(file.fileno(), 0) as block:
-            journal = cls(n, block, file)
-            try:
-                yield journal
-            finally:
-                for view in (journal.gauges, journal._slots, journal._view):
-                    view.release()
+        """Share a journal between processes. One creates it in an existing file; another then writes."""
+        size = _block_size(n)
+        with path.open("r+b", buffering=0) as file:
+            if create:
+                _write_all(file, _blank(n))  # over an earlier run's journal, which is quicker than a new file
+            with mmap.mmap(file.fileno(), size) as block:
+                file.seek(size)
+                journal = cls(n, block, file)
+                try:
+                    yield journal
+                finally:
+                    for view in (journal.gauges, journal._slots, journal._view):
+                        view.release()
 
     @property
     def started(self) -> bool:
@@ -94,9 +98,7 @@ class Journal:
         if row is not None:
             if rows == 0:
                 self.gauges[_F0] = row[3]
-            packed = _ROW.pack(*row)
-            while packed:  # a write that is cut short is repeated, and then raises the reason
-                packed = packed[self._file.write(packed) :]
+            _write_all(self._file, _ROW.pack(*row))
             rows += 1
         if best is not None:
             slot = 1 - slot
@@ -115,7 +117,10 @@ class Journal:
         gauges = self.gauges
         rows, slot = divmod(int(gauges[_COMMIT]), 2)
         self._file.seek(self._trace_at)
-        trace = np.frombuffer(self._file.read(), TRACE, count=rows).copy()
+        data = b""
+        while len(data) < rows * _ROW.size and (more := self._file.read(rows * _ROW.size - len(data))):
+            data += more
+        trace = np.frombuffer(data, TRACE, count=rows).copy()
         best = np.array(self._slots[slot * self._width : (slot + 1) * self._width])
         status, message = self.ending or (Status.CRASHED, "the run did not end")
         f, rg_s, cc_s = best[:3].tolist()
@@ -125,8 +130,17 @@ class Journal:
         )
 
 
+def _write_all(file: BinaryIO, data: bytes | bytearray) -> None:
+    while data:  # a write that is cut short is repeated, and then raises the reason
+        data = data[file.write(data) :]
+
+
+def _block_size(n: int) -> int:
+    return _SLOTS_AT + 2 * 8 * (3 + n)
+
+
 def _blank(n: int) -> bytearray:
-    block = bytearray(_SLOTS_AT + 2 * 8 * (3 + n))
+    block = bytearray(_block_size(n))
     for gauge, value in ((DEADLINE, inf), (IMPORTING, nan), (_F0, nan)):
         struct.pack_into("d", block, 8 * gauge, value)
     struct.pack_into("3d", block, _SLOTS_AT, inf, nan, nan)

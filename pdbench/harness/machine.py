@@ -4,12 +4,10 @@ import os
 import platform
 from contextlib import suppress
 from functools import cache
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import psutil
-from threadpoolctl import threadpool_info, threadpool_limits
 
 from pdbench.version import __version__
 
@@ -53,6 +51,10 @@ def _held_in_container() -> int:
 @cache
 def environment() -> dict[str, Any]:
     """Describe what timings and rounding depend on. It names no host and no path, so it can be shared."""
+    from importlib.metadata import version
+
+    from threadpoolctl import threadpool_info, threadpool_limits
+
     with threadpool_limits(1):
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
     versions = {"pdbench": __version__, "python": platform.python_version()}

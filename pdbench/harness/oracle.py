@@ -9,7 +9,7 @@ from typing import NoReturn
 from pdbench.harness.journal import DEADLINE, HELD, NF, NG, ORIGIN, Journal
 from pdbench.numerics import Vector
 from pdbench.problems.evaluator import Evaluator
-from pdbench.results.run import Ending, Status
+from pdbench.results.status import Ending, Status
 
 ONE_PROCESS = (
     "task.fun, task.jac and task.report work only in the solver's own process, where they are counted"

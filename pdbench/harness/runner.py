@@ -11,7 +11,7 @@ from pdbench.harness.order import run_order
 from pdbench.harness.workers import perform_all
 from pdbench.results.folder import Folder
 from pdbench.results.lock import locked
-from pdbench.results.run import Run, Summary
+from pdbench.results.run import Lows, Run, Summary
 
 if TYPE_CHECKING:
     from pdbench.harness.cluster import Cluster
@@ -26,7 +26,7 @@ class Runner:
     ----------
     jobs : dict
         The runs still to do, by file name, in the order of doing them.
-    summaries : dict
+    summaries, lows : dict
         The runs that are stored, by file name.
     """
 
@@ -35,6 +35,7 @@ class Runner:
         self.folder.check_writable()
         self.jobs: dict[str, Job] = {}
         self.summaries: dict[str, Summary] = {}
+        self.lows: dict[str, Lows] = {}
         self._force = force
         self._environments: dict[str, dict[str, Any]] = {}
         self._distinct: dict[str, dict[str, Any]] = {}
@@ -43,7 +44,7 @@ class Runner:
             file = problems[p].run_file(solvers[s], repeat)
             stored = self.folder.load(file)
             if stored is not None:
-                self._keep(file, stored.run.summary, stored.origin["environment"])
+                self._keep(file, stored.run, stored.origin["environment"])
             if stored is None or force or stored.run.summary.status.is_fault:
                 self.jobs[file] = experiment.job(experiment.instances[p], experiment.entries[s])
 
@@ -86,7 +87,7 @@ class Runner:
                     if not self._force:
                         self.folder.set_aside(file)
                     self.folder.store(file, run, {"job": self.jobs[file].record(), "environment": where})
-                    self._keep(file, run.summary, where)
+                    self._keep(file, run, where)
                     on_done(self.jobs[file])
         except BaseException:
             with suppress(OSError):  # the first failure is the one to tell
@@ -97,6 +98,6 @@ class Runner:
     def _write_index(self) -> None:
         self.folder.write_index(self.summaries, self._environments.values())
 
-    def _keep(self, file: str, summary: Summary, where: dict[str, Any]) -> None:
-        self.summaries[file] = summary
+    def _keep(self, file: str, run: Run, where: dict[str, Any]) -> None:
+        self.summaries[file], self.lows[file] = run.summary, run.lows
         self._environments[file] = self._distinct.setdefault(str(where), where)

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from pdbench.numerics import Matrix, Vector
 
@@ -81,7 +80,9 @@ class Logistic(Objective):
         return float(np.logaddexp(0, shared).sum()) / self.b.size
 
     def gradient(self, x: Vector, shared: Vector) -> Vector:
-        g: Vector = (self.b * expit(shared) / -self.b.size).dot(self.A)
+        # SciPy's expit would double the time that a worker takes to start. The cap keeps exp finite.
+        odds = np.exp(np.minimum(-shared, 600.0))
+        g: Vector = (self.b / (-self.b.size * (1 + odds))).dot(self.A)
         return g
 
 

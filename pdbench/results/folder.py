@@ -47,6 +47,7 @@ class Folder:
         self.path = path
         self.manifest = manifest
         self.damaged: set[Path] = set()
+        self._found: set[str] = set()  # what `runs` held when writing began
 
     @classmethod
     def open(cls, path: Path) -> Self:
@@ -108,28 +109,28 @@ class Folder:
         make_folder(self.path / RUNS)
         for place in (self.path, self.path / RUNS):
             remove_scratch_files(place)
+        self._found = self._listing()
         if self.superseded:  # their manifest is kept, since nothing else could open them again
             self._copy_to_earlier(self.path / MANIFEST)
         self._write_manifest(environments)
 
     def set_aside(self, file: str) -> None:
         """Keep a copy of a failed or damaged run that is about to be replaced, and of its log."""
-        for path in (self.path / file, self.path / log_file(file)):
-            if path.exists():
-                self._copy_to_earlier(path)
+        for name in self._found & {file, log_file(file)}:
+            self._copy_to_earlier(self.path / name)
 
     def store(self, file: str, run: Run, origin: dict[str, Any]) -> None:
-        log = self.path / log_file(file)
+        log = log_file(file)
         if run.output:
-            with replacing(log) as text:
+            with replacing(self.path / log) as text:
                 text.write(run.output.encode())
-        else:
-            log.unlink(missing_ok=True)
+        elif log in self._found:
+            (self.path / log).unlink(missing_ok=True)
         write_run(self.path / file, run, origin)
 
     def rows(self, summaries: Mapping[str, Summary]) -> Iterator[Row]:
         """Yield the stored runs in the order of the config, each with its repeats merged."""
-        logs = {f"{RUNS}/{path.name}" for path in (self.path / RUNS).glob("*.log")}
+        logs = self._listing("*.log")
         for problem in self.manifest.problems:
             for solver in self.manifest.solvers:
                 files = self.manifest.timings(problem, solver)
@@ -149,6 +150,9 @@ class Folder:
         )
         write_csv(self.path / TABLE, header, cells)
         self._write_manifest(environments)
+
+    def _listing(self, pattern: str = "*") -> set[str]:
+        return {f"{RUNS}/{path.name}" for path in (self.path / RUNS).glob(pattern)}
 
     def _copy_to_earlier(self, path: Path) -> None:
         (self.path / EARLIER).mkdir(exist_ok=True)

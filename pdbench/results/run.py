@@ -1,38 +1,15 @@
 """What is kept of one solver's run on one problem."""
 
 from dataclasses import dataclass
-from enum import StrEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pdbench.numerics import Vector
+from pdbench.results.status import Status
 
-
-class Status(StrEnum):
-    """How a run ended."""
-
-    FINISHED = "finished"
-    BUDGET = "budget"
-    TIMEOUT = "timeout"
-    INFEASIBLE = "infeasible"
-    ERROR = "error"
-    CRASHED = "crashed"
-    SKIPPED = "skipped"
-
-    @property
-    def is_fault(self) -> bool:
-        """Whether something broke, as opposed to a solver stopping or running out of budget."""
-        return self in (Status.ERROR, Status.CRASHED)
-
-    @property
-    def is_broken(self) -> bool:
-        """Whether the solver needs mending: a fault, or a point that is not feasible."""
-        return self.is_fault or self is Status.INFEASIBLE
-
-
-Ending = tuple[Status, str]
-"""A status, and its message."""
+__all__ = ["TRACE", "Lows", "Run", "Status", "Summary", "Trace"]
 
 TRACE = np.dtype(
     [("nf", "<i8"), ("ng", "<i8"), ("sec", "<f8"), ("f", "<f8"), ("rg_s", "<f8"), ("cc_s", "<f8")]
@@ -63,6 +40,15 @@ class Summary:
         return self.nf + 2 * self.ng
 
 
+class Lows(NamedTuple):
+    """The start, and the least of each measure over a run: enough to tell which tests it passed."""
+
+    f0: float
+    f: float
+    rg_s: float
+    cc_s: float
+
+
 @dataclass(frozen=True, eq=False)
 class Run:
     """A summary, with the trace and the best point. `output` is the end of what the solver printed."""
@@ -71,3 +57,8 @@ class Run:
     trace: Trace
     x: Vector
     output: str = ""
+
+    @property
+    def lows(self) -> Lows:
+        rg_s, cc_s = (float(self.trace[test].min(initial=np.inf)) for test in ("rg_s", "cc_s"))
+        return Lows(self.summary.f0, self.summary.f_best, rg_s, cc_s)

@@ -1,5 +1,6 @@
 """One run as an .npz file, which NumPy loads without pickle."""
 
+import io
 import json
 import zlib
 from dataclasses import asdict
@@ -30,13 +31,15 @@ class DamagedRunError(Exception):
 
 def write_run(path: Path, run: Run, origin: dict[str, Any]) -> None:
     about = to_json({"summary": asdict(run.summary), **origin})
+    archive = io.BytesIO()  # a zip file is written with many seeks
+    np.savez_compressed(archive, trace=run.trace, x=run.x, about=np.array(about))
     with replacing(path) as file:
-        np.savez_compressed(file, trace=run.trace, x=run.x, about=np.array(about))
+        file.write(archive.getbuffer())
 
 
 def read_run(path: Path) -> StoredRun:
     try:
-        with path.open("rb") as file, np.load(file, allow_pickle=False) as arrays:
+        with np.load(io.BytesIO(path.read_bytes()), allow_pickle=False) as arrays:
             trace, x, about = arrays["trace"], arrays["x"], json.loads(arrays["about"].item())
         if trace.dtype != TRACE:
             raise DamagedRunError(path)

@@ -10,11 +10,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from pdbench.harness.isolation.processes import start_guard
 from pdbench.harness.isolation.worker import Worker
 from pdbench.harness.machine import is_short_of_memory
-from pdbench.harness.plugins.bundle import Bundle
+
+if TYPE_CHECKING:
+    from pdbench.harness.plugins.bundle import Bundle
 
 _IDLE_PER_BUSY = 8
 
@@ -35,21 +38,27 @@ class Crew:
         self._numbers = count()
         self._premises: _Premises | None = None
 
-    @contextmanager
-    def lend(self, code: str, fresh: bool = False) -> Iterator[Worker]:
-        """Lend a worker that has run this code and no other, or a new one."""
+    def start(self, workers: int) -> None:
+        """Start workers before there is work, so that they load NumPy while this process reads the config."""
+        started = [self._new_worker() for _ in range(workers)]
         with self._lock:
-            premises = self._premises = self._premises or _Premises()
+            self._idle += started
+
+    @contextmanager
+    def lend(self, code: str | None) -> Iterator[Worker]:
+        """Lend a worker that has run this code and no other, or else one that has run nothing."""
+        with self._lock:
             self.busy += 1
-            worker = next((idle for idle in reversed(self._idle) if idle.code == code and not fresh), None)
+            suited = [idle for wanted in (None, code) for idle in self._idle if idle.code == wanted]
+            worker = suited[-1] if suited else None
             if worker is not None:
                 self._idle.remove(worker)
             room = _IDLE_PER_BUSY * self.busy
         try:
             if worker is None:
                 self._dismiss_beyond(0 if is_short_of_memory() else room)
-                number = next(self._numbers)
-                worker = Worker(code, premises.folder / str(number), f"{premises.mark}-{number}-")
+                worker = self._new_worker()
+            worker.code = code
             yield worker
         finally:
             if worker is not None and not worker.fit:
@@ -59,16 +68,17 @@ class Crew:
                 if worker is not None and worker.fit:
                     self._idle.append(worker)
 
-    def stow(self, bundle: Bundle, shipped: bool) -> Path:
+    def stow(self, bundle: "Bundle", shipped: bool) -> Path:
         """Put a bundle where a lent worker can read it. One from another machine may need unpacking."""
         with self._lock:
             assert self._premises is not None
-            path = self._premises.folder / f"{bundle.digest}.bundle"
-            if not path.exists():
+            stowed = self._premises.bundles
+            if bundle.digest not in stowed:
+                path = self._premises.folder / f"{bundle.digest}.bundle"
                 here = bundle.unpacked(path.with_suffix(".files")) if shipped else bundle
-                path.with_suffix(".part").write_bytes(pickle.dumps(here))
-                path.with_suffix(".part").replace(path)
-            return path
+                path.write_bytes(pickle.dumps(here))
+                stowed[bundle.digest] = path
+            return stowed[bundle.digest]
 
     def dismiss_idle(self) -> None:
         """End the workers that are not lent out; and if none is, remove their files."""
@@ -77,6 +87,12 @@ class Crew:
             if self._premises is not None and not self.busy and not self._idle:
                 self._premises.close()
                 self._premises = None
+
+    def _new_worker(self) -> Worker:
+        with self._lock:
+            premises = self._premises = self._premises or _Premises()
+            number = next(self._numbers)
+        return Worker(premises.folder / str(number), f"{premises.mark}-{number}-")
 
     def _dismiss_beyond(self, room: int) -> None:
         with self._lock:
@@ -95,6 +111,7 @@ class _Premises:
     def __init__(self) -> None:
         self.mark = secrets.token_hex(16)
         self.folder = Path(tempfile.mkdtemp(prefix="pdbench-"))
+        self.bundles: dict[str, Path] = {}
         self._guard = start_guard(self.mark, self.folder)
         atexit.register(self.leave_to_guard)
 

@@ -18,7 +18,8 @@ from pdbench.harness.machine import is_short_of_memory, usable_memory
 from pdbench.harness.plugins.bundle import Bundle
 from pdbench.harness.plugins.reference import Source
 from pdbench.harness.plugins.survey import Signature
-from pdbench.results.run import Ending, Run, Status
+from pdbench.results.run import Run
+from pdbench.results.status import Ending, Status
 
 GRACE_SECONDS = 0.5
 """How long a solver may take to return, once its run is over. Nothing that it does meanwhile is counted."""
@@ -31,16 +32,14 @@ def supervise(job: Job, cancelled: Callable[[], bool], shipped: bool = False) ->
     """Return a job's run, whatever becomes of its worker. `shipped` says that the job is from a cluster."""
     bundle = job.entry.bundle
     light = replace(job, entry=replace(job.entry, bundle=None))
-    fresh = False
     while True:
-        with CREW.lend("built-in" if bundle is None else bundle.digest, fresh) as worker:
-            path = worker.folder / "journal"
-            with Journal.in_file(job.instance.n, path, create=True) as journal:
+        with CREW.lend("built-in" if bundle is None else bundle.digest) as worker:
+            order = pickle.dumps((light, worker.journal, bundle and CREW.stow(bundle, shipped)))
+            with Journal.in_file(job.instance.n, worker.journal, create=True) as journal:
                 watch = _Watch(job, worker, journal, cancelled)
-                failure = worker.call(watch, inside.work, light, path, bundle and CREW.stow(bundle, shipped))
+                failure = worker.call(watch, inside.work, order)
                 if failure and not journal.started and worker.calls > 1:
-                    fresh = True  # it may have died while idle, which is no fault of this run
-                    continue
+                    continue  # it may have died while idle, which is no fault of this run
                 if failure:
                     journal.gauges[HELD] = min(journal.read_clock(), journal.gauges[DEADLINE])
                     journal.end(*failure)
@@ -51,7 +50,7 @@ def examine(
     source: Source, functions: list[str], guards: Guards
 ) -> tuple[Bundle, dict[str, Signature | str]]:
     """Survey a user's module in a worker, which then stays for its runs."""
-    with CREW.lend("", fresh=True) as worker:
+    with CREW.lend(None) as worker:
         began, answer = perf_counter(), worker.folder / "answer"
 
         def watch() -> Ending | None:

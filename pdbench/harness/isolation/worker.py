@@ -7,7 +7,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import BrokenExecutor, Future, wait
+from concurrent.futures import BrokenExecutor, Future
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
@@ -17,10 +17,10 @@ from loky import ProcessPoolExecutor
 from loky.backend.context import LokyContext
 
 from pdbench.harness.blame import describe
-from pdbench.harness.isolation import inside
+from pdbench.harness.isolation import start
 from pdbench.harness.isolation.output import Output
 from pdbench.harness.isolation.processes import MARK, is_alive, kill_family, kill_marked
-from pdbench.results.run import Ending, Status
+from pdbench.results.status import Ending, Status
 
 _POLL_SECONDS = 0.05
 _EXIT_SECONDS = 2.0
@@ -46,7 +46,7 @@ class Worker:
 
     Attributes
     ----------
-    code : str
+    code : str or None
         Identifies the code that the worker has loaded. It is given no other.
     calls : int
         How many calls it has been given.
@@ -54,18 +54,20 @@ class Worker:
         Whether it can take another.
     """
 
-    def __init__(self, code: str, folder: Path, mark: str) -> None:
-        self.code, self.folder, self._mark = code, folder, mark
+    def __init__(self, folder: Path, mark: str) -> None:
+        self.folder, self._mark = folder, mark
+        self.code: str | None = None
         self.calls, self.fit = 0, True
         folder.mkdir()
-        self.output = Output(folder / "output")
+        self.output, self.journal = Output(folder / "output"), folder / "journal"
+        self.journal.touch()
         self._context = _Context()
         self._pool = ProcessPoolExecutor(
             1,
             context=self._context,
-            initializer=inside.prepare,
+            initializer=start.prepare,
             initargs=(self.output.path,),
-            env=inside.ONE_THREAD | inside.FOR_THE_START | {MARK: mark},
+            env=start.ONE_THREAD | start.FOR_THE_START | {MARK: mark},
         )
         with _starting, _fit_to_start():
             self._pool.submit(int)  # the first call starts the process
@@ -77,7 +79,7 @@ class Worker:
         self.calls, self.fit = self.calls + 1, False
         try:
             future: Future[bool] = self._pool.submit(*call)
-            while not wait([future], _POLL_SECONDS).done:
+            while not _ends_soon(future):
                 self.output.trim()
                 if ending := watch():
                     self.kill()
@@ -104,8 +106,8 @@ class Worker:
             self._pool = None
 
     def dismiss(self) -> None:
-        """End the worker. One that is fit gets the time to close the solver's files."""
-        if self.fit:
+        """End the worker. One that has worked and is fit gets the time to close the solver's files."""
+        if self.fit and self.calls:
             closing = threading.Thread(target=self._pool.shutdown)
             closing.start()
             closing.join(_EXIT_SECONDS)
@@ -116,6 +118,12 @@ class Worker:
         else:
             self.kill()
         shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def _ends_soon(future: "Future[bool]") -> bool:
+    with suppress(TimeoutError):
+        future.exception(_POLL_SECONDS)
+    return future.done()
 
 
 @contextmanager

@@ -20,6 +20,9 @@ from pdbench.harness.fingerprint import digest, source_digest
 
 _MAX_BYTES = 1 << 30
 
+_executed: set[str] = set()
+"""The user's modules that this process has run since it last imported afresh."""
+
 
 @dataclass(frozen=True, eq=False)
 class Bundle:
@@ -87,12 +90,13 @@ class Bundle:
         return attrgetter(function)(self.import_afresh())
 
     def import_afresh(self) -> ModuleType:
-        for name, module in list(sys.modules.items()):
-            if isinstance(getattr(module, "__dict__", {}).get("__loader__"), _Loader):
-                del sys.modules[name]
-        for name, path in self.modules.items():
-            if path.endswith(".py") or path not in self.files:  # compiled code cannot be loaded twice
-                sys.modules.pop(name, None)
+        # Compiled code is left alone, since it cannot be loaded twice.
+        sources = [
+            name for name, path in self.modules.items() if path.endswith(".py") or path not in self.files
+        ]
+        for name in [*sources, *_executed]:
+            sys.modules.pop(name, None)
+        _executed.clear()
         sys.path[:] = dict.fromkeys([*self.search, *sys.path])
         finders = [finder for finder in sys.meta_path if not isinstance(finder, _Finder)]
         finders.insert(finders.index(PathFinder), _Finder(self.modules, self.files))
@@ -110,6 +114,8 @@ class _Finder:
     def find_spec(self, name: str, path: Sequence[str] | None, target: object = None) -> ModuleSpec | None:
         file = self.modules.get(name)
         if file is None:
+            if path and name.partition(".")[0] not in {*_executed, *self.modules}:
+                return None  # a part of some installed package
             spec = PathFinder.find_spec(name, path)
             if spec and isinstance(spec.loader, SourceFileLoader) and is_own(name, spec.loader.path):
                 spec.loader = _Loader(name, spec.loader.path, Path(spec.loader.path).read_bytes())
@@ -138,6 +144,7 @@ class _Loader(SourceFileLoader):
         for name in list(sys.modules) if hasattr(module, "__path__") else []:
             if name.rpartition(".")[0] == module.__name__:
                 setattr(module, name.rpartition(".")[2], sys.modules[name])
+        _executed.add(module.__name__)
         super().exec_module(module)
 
 
