@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: paper claims test lint
+.PHONY: paper claims bench alarms gate baseline test lint
 .NOTPARALLEL:
 
 paper: $(VENV)/.installed
@@ -18,6 +18,20 @@ claims: $(VENV)/.installed
 	$(BIN)/pdbench run configs/paper.yaml
 	$(BIN)/pdbench run configs/backtracking.yaml
 	$(BIN)/python benchmarks/claims.py results/paper results/backtracking
+
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks.speed $(ONLY)
+
+alarms: $(VENV)/.installed
+	$(BIN)/python benchmarks/alarms.py configs/ci.yaml
+
+gate: $(VENV)/.installed
+	$(BIN)/pdbench run configs/ci.yaml
+	$(BIN)/pdbench check results/ci --baseline results/ci-baseline.json
+
+baseline: $(VENV)/.installed
+	$(BIN)/pdbench run configs/ci.yaml
+	$(BIN)/pdbench check results/ci --baseline results/ci-baseline.json --update
 
 test: $(VENV)/.installed-test
 	$(BIN)/python -m pytest

@@ -4,7 +4,7 @@ import shutil
 import pytest
 
 from pdbench.harness.config import read_config
-from support import ROOT
+from support import ROOT, command, write
 
 
 def blocks(page, language):
@@ -21,6 +21,17 @@ def test_the_python_examples_run():
     names = {}
     exec("\n".join(blocks("docs/python.md", "python")), names)
     assert names["result"].fun < names["problem"].fun(names["problem"].x0)
+
+
+def test_fifteen_lines_put_a_solver_on_a_profile(workdir):
+    [[solver], [config], [commands]] = (
+        blocks("docs/your-solver.md", kind) for kind in ("python", "yaml", "sh")
+    )
+    assert len((solver + config + commands).splitlines()) <= 15
+    write(workdir, {"mine.py": solver, "study.yaml": config})
+    for line in commands.splitlines():
+        assert command(*line.split()[1:]).returncode == 0
+    assert "mine[step=0.5]" in (workdir / "results/study/profiles/curves.csv").read_text()
 
 
 def test_a_trace_loads_as_the_manual_says(small_results, workdir):

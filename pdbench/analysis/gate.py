@@ -81,7 +81,7 @@ def findings(baseline: Baseline, measured: Measured, thresholds: Thresholds) -> 
     for (label, problem), run in measured.runs.items():
         current.setdefault(label, {})[problem] = run
     found = []
-    for label, after in current.items():
+    for label, after in sorted(current.items()):
         before = baseline.solvers.get(label, {})
         if before:
             missing = [Change(p, str(run.status), "missing") for p, run in before.items() if p not in after]

@@ -31,7 +31,7 @@ def run(
     ] = None,
     jobs: Annotated[
         int | None,
-        typer.Option("--jobs", "-j", min=1, metavar="N", help="Workers. Default: one for each core."),
+        typer.Option("--jobs", "-j", min=1, metavar="N", help="Runs at once. Default: one for each core."),
     ] = None,
     force: Annotated[
         bool, typer.Option("--force", help="Do the stored runs again, and replace them.")
@@ -81,6 +81,7 @@ def run(
 
 def _describe(experiment: "Experiment", runner: "Runner", place: str) -> None:
     from pdbench.results.folder import EARLIER
+    from pdbench.results.manifest import SolverRecord
 
     limits, instances = experiment.limits, experiment.instances
     grid = f"{counted(len(instances), 'problem')} x {counted(len(experiment.entries), 'solver')}"
@@ -98,9 +99,13 @@ def _describe(experiment: "Experiment", runner: "Runner", place: str) -> None:
     unknown = sum(instance.known_optimum is None for instance in instances)
     if "q_sol" in experiment.stop and unknown:
         note(f"stop.q_sol cannot apply to the {counted(unknown, 'problem')} without a known optimum.")
+    twins: dict[str, SolverRecord] = {}
+    for solver in runner.folder.manifest.solvers:
+        if (twin := twins.setdefault(solver.key, solver)).name != solver.name:
+            note(f"{solver.label} has the code and options of {twin.label}, so the two share their runs.")
     if superseded := runner.folder.superseded:
         note(
-            f"another config or release made {counted(len(superseded), 'stored run')} here. "
+            f"the config or the code has changed since {counted(len(superseded), 'stored run')}. "
             f"They stay on disk, out of the tables. Their manifest goes to {experiment.output / EARLIER}."
         )
     for path in sorted(runner.folder.damaged):

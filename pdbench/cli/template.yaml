@@ -13,6 +13,8 @@ suite:
 # `pdbench list solvers` shows each solver's options. An entry may be a mapping, and a list in it makes a grid:
 #   - {name: pd-lm1, label: PD-LM1-b, warm_start_iterations: 300}
 #   - {name: pd-d, warm_start_iterations: [250, 300, 350]}
+# Your own solver is a function solve(task, **options) in a file, whose path is relative to this one:
+#   - {name: "mine.py:solve", label: mine}
 solvers:
   - iht
   - pss
@@ -31,7 +33,10 @@ step_rule: published
 # For each run. nf2g is the number of values of f plus twice the number of gradients.
 budget:
   nf2g: 20000
-  seconds: .inf
+  seconds: .inf      # a solver that hangs is killed at this limit
+
+# Time each run this often, and take the median.
+repeats: 1
 
 # Those that `pdbench profile` draws by default. Others need no new run: pass --tolerance.
 tolerances: [1e-3, 1e-6]

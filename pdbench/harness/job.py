@@ -27,8 +27,8 @@ class Entry:
 
     Attributes
     ----------
-    bundle, function
-        For a user's solver, its code and the function's name in it.
+    bundle, function, depends_on
+        For a user's solver: its code, the function's name in it, and the config's further files.
     """
 
     label: str
@@ -36,6 +36,7 @@ class Entry:
     options: dict[str, Any]
     bundle: Bundle | None = None
     function: str = ""
+    depends_on: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from math import inf, isfinite, isnan, nan
 from time import perf_counter
+from typing import Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +15,8 @@ from pdbench.numerics import Vector, all_finite
 from pdbench.problems.evaluator import Evaluator
 from pdbench.problems.problem import Problem
 from pdbench.results.measures import q_sol
-from pdbench.results.run import Run, Status
+from pdbench.results.run import Run
+from pdbench.results.status import Ending, Status
 from pdbench.sets import residuals
 
 _MOST_MEASURING = 10
@@ -24,7 +26,8 @@ _MOST_MEASURING = 10
 def feasible_copy(reported: ArrayLike, problem: Problem, oracle: Oracle) -> Vector:
     """Return the harness's own copy of a reported point, or end the run if it is not feasible."""
     x = _copy(reported, oracle)
-    _check(x, problem, oracle)
+    if fault := _fault(x, problem):
+        oracle.end(Status.INFEASIBLE, f"a reported point {fault}")
     return x
 
 
@@ -33,11 +36,6 @@ def _copy(reported: ArrayLike, oracle: Oracle) -> Vector:
         return np.asarray(reported).astype(np.float64, casting="same_kind")
     except (TypeError, ValueError):
         oracle.end(Status.INFEASIBLE, f"a reported point is not a vector of real numbers: {shown(reported)}")
-
-
-def _check(x: Vector, problem: Problem, oracle: Oracle) -> None:
-    if fault := _fault(x, problem):
-        oracle.end(Status.INFEASIBLE, f"a reported point {fault}")
 
 
 def _fault(x: Vector, problem: Problem) -> str | None:
@@ -79,25 +77,17 @@ class Judge:
             self._oracle.set_clock(0.0)
 
     def report(self, reported: ArrayLike) -> None:
-        """Measure an iterate. A solver that has spent its nf2g may still hand in one."""
+        """Measure an iterate."""
         oracle = self._oracle
-        x = _copy(reported, oracle)  # on the clock, since a lazy array is only computed now
+        if type(reported) is not np.ndarray:
+            reported = _copy(reported, oracle)  # on the clock, since a lazy array is only computed now
         with oracle.lock:
             if oracle.ending is not None:
-                if oracle.ending[0] is not Status.BUDGET or self._had_last_word:
-                    oracle.end(*oracle.ending)
-                self._had_last_word = True
-            oracle.check_clock()
-            if self._measuring_left < 0:
-                oracle.end(
-                    Status.TIMEOUT, f"its reports took {_MOST_MEASURING} times the time limit to measure"
-                )
-            sec, began = oracle.hold_clock(), perf_counter()
+                self._allow_last_word(oracle.ending)
+            sec = oracle.hold_clock()
             try:
-                _check(x, self._problem, oracle)
-                self._measure(x, sec)
+                self._hear(reported, sec)
             finally:
-                self._measuring_left -= perf_counter() - began
                 oracle.set_clock(sec)
 
     def verdict(self, status: Status, message: str) -> Run:
@@ -109,6 +99,24 @@ class Judge:
                 oracle.end(status, message)
             self._had_last_word = True
             return oracle.journal.run()
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # a copy of the task still reports here
+
+    def _allow_last_word(self, ending: Ending) -> None:
+        """A solver that has spent its nf2g may still hand in one point."""
+        if ending[0] is not Status.BUDGET or self._had_last_word:
+            self._oracle.end(*ending)
+        self._had_last_word = True
+
+    def _hear(self, reported: ArrayLike, sec: float) -> None:
+        oracle, began = self._oracle, perf_counter()
+        if sec > oracle.limits.seconds:
+            oracle.end(*oracle.limits.timeout)
+        if self._measuring_left < 0:
+            oracle.end(Status.TIMEOUT, f"its reports took {_MOST_MEASURING} times the time limit to measure")
+        self._measure(feasible_copy(reported, self._problem, oracle), sec)
+        self._measuring_left -= perf_counter() - began
 
     def _measure(self, x: Vector, sec: float) -> None:
         problem, oracle = self._problem, self._oracle

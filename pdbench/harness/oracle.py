@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import inf, isnan, nan
 from threading import RLock
 from time import perf_counter
-from typing import NoReturn
+from typing import NoReturn, Self
 
 from pdbench.harness.journal import DEADLINE, HELD, NF, NG, ORIGIN, Journal
 from pdbench.numerics import Vector
@@ -54,24 +54,32 @@ class Oracle:
         self._gauges[DEADLINE] = limits.seconds
         self._evaluator = evaluator
         self._left = limits.nf2g - reserve
-        self._forked = False
+        self._timed, self._forked = limits.seconds < inf, False
         self.set_clock(0.0)
 
+    # These two run for each evaluation. They take the lock by hand, since `with` would take twice as long.
+
     def fun(self, x: Vector) -> float:
-        with self.lock:
-            if self._left < 1 or perf_counter() > self._deadline:
+        self.lock.acquire()
+        try:
+            if self._left < 1 or (self._timed and perf_counter() > self._deadline):
                 self._refuse(1)
             self._left -= 1
             self._gauges[NF] = self.nf = self.nf + 1
             return self._evaluator.fun(x)
+        finally:
+            self.lock.release()
 
     def jac(self, x: Vector) -> Vector:
-        with self.lock:
-            if self._left < 2 or perf_counter() > self._deadline:
+        self.lock.acquire()
+        try:
+            if self._left < 2 or (self._timed and perf_counter() > self._deadline):
                 self._refuse(2)
             self._left -= 2
             self._gauges[NG] = self.ng = self.ng + 1
             return self._evaluator.jac(x)
+        finally:
+            self.lock.release()
 
     def read_clock(self) -> float:
         """Return the seconds that the solver has used."""
@@ -80,15 +88,18 @@ class Oracle:
 
     def hold_clock(self) -> float:
         """Stop the clock until `set_clock`, and return its reading."""
-        self._gauges[HELD] = seconds = self.read_clock()
+        now, gauges = perf_counter(), self._gauges
+        if isnan(gauges[HELD]):
+            gauges[HELD] = now - self._origin
         self._deadline = inf
-        return seconds
+        return gauges[HELD]
 
     def set_clock(self, seconds: float) -> None:
         """Run the clock from an earlier reading, which takes the harness's own work off it."""
-        self._gauges[ORIGIN] = self._origin = perf_counter() - seconds
-        self._gauges[HELD] = nan
-        self._deadline = self._origin + self.limits.seconds
+        gauges, limit = self._gauges, self.limits.seconds
+        gauges[ORIGIN] = self._origin = origin = perf_counter() - seconds
+        gauges[HELD] = nan
+        self._deadline = origin + limit
 
     def check_clock(self) -> None:
         """End the run if its time is up."""
@@ -111,6 +122,9 @@ class Oracle:
         self._forked, self._left, self.ending = True, -1, (Status.ERROR, ONE_PROCESS)
         self.lock = RLock()
         self._gauges = Journal.in_memory(0).gauges
+
+    def __deepcopy__(self, memo: object) -> Self:
+        return self  # a copy of the task still counts here
 
     def __reduce__(self) -> NoReturn:
         raise RuntimeError(ONE_PROCESS)

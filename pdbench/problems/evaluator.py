@@ -3,10 +3,13 @@
 from typing import Any
 
 import numpy as np
+from numpy import asarray
 from numpy.typing import ArrayLike
 
 from pdbench.numerics import Vector
 from pdbench.problems.objectives import Objective
+
+_FLOAT = np.dtype(np.float64)
 
 
 class Evaluator:
@@ -24,13 +27,21 @@ class Evaluator:
 
     def fun(self, x: ArrayLike) -> float:
         """Return f(x)."""
-        self._f = self._objective.value(self._move_to(x), self._shared)
-        return self._f
+        x = asarray(x, _FLOAT)
+        if (point := x.tobytes()) != self._point:
+            self._shared = self._objective.shared(x)
+            self._point, self._f, self._g = point, None, None
+        self._f = f = self._objective.value(x, self._shared)
+        return f
 
     def jac(self, x: ArrayLike) -> Vector:
         """Return g(x), as an array that the caller may change."""
-        self._g = self._objective.gradient(self._move_to(x), self._shared)
-        return self._g.copy()
+        x = asarray(x, _FLOAT)
+        if (point := x.tobytes()) != self._point:  # as in `fun`: a shared method would be a tenth of the cost
+            self._shared = self._objective.shared(x)
+            self._point, self._f, self._g = point, None, None
+        self._g = g = self._objective.gradient(x, self._shared)
+        return g.copy()
 
     def known_value(self, x: Vector) -> float | None:
         """Return f(x) if x is the last point and f was computed there."""
@@ -50,11 +61,3 @@ class Evaluator:
             self._objective.value(x, shared) if f is None else f,
             self._objective.gradient(x, shared) if g is None else g,
         )
-
-    def _move_to(self, x: ArrayLike) -> Vector:
-        x = np.asarray(x, dtype=np.float64)
-        point = x.tobytes()
-        if point != self._point:
-            self._shared = self._objective.shared(x)
-            self._point, self._f, self._g = point, None, None
-        return x

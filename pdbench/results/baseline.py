@@ -130,9 +130,9 @@ def _text(path: Path) -> str:
 
 def _check_kind(path: Path, data: object) -> None:
     if not isinstance(data, dict) or data.get("kind") != KIND:
-        raise InputError(f"{path}: not a pdbench baseline, and it is left as it is.")
+        raise InputError(f'{path}: not a pdbench baseline: it lacks "kind": "{KIND}". It is left as it is.')
     version = data.get("format_version")
-    if type(version) is not int or version < 1:
+    if not isinstance(version, int | float) or not version >= 1:
         raise InputError(f"{path}: format_version must be a whole number from 1; found {shown(version)}.")
     if version > BASELINE_VERSION:
         raise InputError(

@@ -38,6 +38,10 @@ class Box(SymmetricSet):
             return Symmetry.TYPE_2
         return Symmetry.NONNEGATIVE if self.lower == 0 else Symmetry.TYPE_1
 
+    @cached_property
+    def _is_whole_space(self) -> bool:
+        return self.interval == (-inf, inf)
+
     @property
     def interval(self) -> tuple[float, float]:
         return self.lower, self.upper
@@ -51,6 +55,18 @@ class Box(SymmetricSet):
         above = self.lower == -inf or least(x) >= self.lower * (1 + FEASIBILITY) - slack
         below = self.upper == inf or greatest(x) <= self.upper * (1 + FEASIBILITY) + slack
         return bool(above and below)
+
+    def sparse_project(self, v: Vector, s: int) -> Vector:
+        if self._is_whole_space and 0 < s < v.size:  # the commonest case, in half the steps
+            sizes = np.abs(v)
+            ranked = sizes.copy()
+            ranked.partition(v.size - s)
+            kept = (sizes >= ranked[v.size - s]).nonzero()[0]
+            if kept.size == s:  # no tie has to be broken
+                x = np.zeros(v.size)
+                x[kept] = v[kept]
+                return x
+        return super().sparse_project(v, s)
 
     def sparse_support(self, v: Vector, s: int) -> Indices:
         if self.symmetry is not Symmetry.TYPE_1:

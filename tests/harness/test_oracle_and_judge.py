@@ -1,3 +1,5 @@
+from contextlib import suppress
+from copy import deepcopy
 from dataclasses import replace
 
 import numpy as np
@@ -63,6 +65,18 @@ def test_no_evaluation_is_served_past_the_budget(budget, nf, ng):
 
     summary = run_solver(greedy, PROBLEM, nf2g=budget).summary
     assert (summary.status, summary.nf, summary.ng) == ("budget", nf, ng)
+
+
+def test_one_point_counts_after_the_budget_and_a_copy_of_the_task_shares_it():
+    def stubborn(task):
+        task = deepcopy(task)
+        with suppress(BaseException):
+            task.fun(task.x0), task.jac(task.x0)
+        task.report(BETTER)
+        return FIVE_OPTIMUM
+
+    summary = run_solver(stubborn, PROBLEM, nf2g=2).summary
+    assert (summary.status, summary.nf2g, summary.f_best) == ("budget", 1, -72)
 
 
 def test_the_harness_measures_reports_itself_and_for_free():

@@ -9,9 +9,10 @@ import pandas as pd
 import pytest
 
 from pdbench.files import replacing
+from pdbench.results.baseline import BASELINE_VERSION, read_baseline
 from pdbench.results.folder import Folder
 from pdbench.results.manifest import FORMAT_VERSION
-from support import invoke
+from support import invoke, snapshot
 
 HERE = Path(__file__).parent
 each_format = pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
@@ -37,6 +38,28 @@ def test_a_stored_folder_gives_the_costs_that_it_gave_when_written(version, tmp_
     assert invoke("profile", HERE / f"format-{version}", *arguments).exit_code == 0
     expected = pd.read_csv(HERE / f"format-{version}-costs.csv")
     pd.testing.assert_frame_equal(pd.read_csv(tmp_path / "costs.csv")[expected.columns], expected)
+
+
+@each_format
+@pytest.mark.parametrize("baseline", range(1, BASELINE_VERSION + 1))
+def test_every_stored_baseline_judges_every_stored_folder(version, baseline):
+    file = HERE / f"baseline-{baseline}.json"
+    assert read_baseline(file).has_times
+    result = invoke(
+        "check", HERE / f"format-{version}", "--baseline", file, "--strict", "--max-cost-increase", 0
+    )
+    assert (result.exit_code, result.stdout.splitlines()[-1]) == (0, "All 12 checks passed.")
+
+
+@each_format
+def test_running_into_a_stored_folder_keeps_its_runs(version, workdir):
+    folder = shutil.copytree(HERE / f"format-{version}", workdir / "copy")
+    before = snapshot(folder / "runs")
+    (workdir / "c.yaml").write_text("suite: {size: 1, n: 10}\nsolvers: [bfs]")
+    assert invoke("run", "c.yaml", "--output", folder).exit_code == 0
+    assert before.items() < snapshot(folder / "runs").items()
+    [earlier] = folder.glob("earlier/manifest-*.json")
+    assert earlier.read_bytes() == (HERE / f"format-{version}/manifest.json").read_bytes()
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import unicodedata
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count, product
 from math import prod
 from pathlib import Path
@@ -10,7 +10,7 @@ from typing import Any
 
 from pdbench.errors import InputError, shown, unknown
 from pdbench.harness.config.document import Document
-from pdbench.harness.config.users import Surveys, UserSolver, dependencies
+from pdbench.harness.config.users import Surveys, UserSolver
 from pdbench.harness.job import Entry, Guards
 from pdbench.harness.plugins.reference import Source, locate
 from pdbench.solvers.registry import SOLVERS, find_solver
@@ -26,6 +26,7 @@ class _BuiltIn:
     name: str
     bundle = None
     function = ""
+    depends_on = ()
 
     def check_option(self, option: str, value: object) -> Any:
         solver = find_solver(self.name)
@@ -76,8 +77,7 @@ def _solvers(
             solver = surveys.solver(name, *place)
         if "depends_on" in given:
             with document.at("solvers", index, "depends_on"):
-                paths = given.pop("depends_on")
-                solver = replace(solver, bundle=solver.bundle.with_files(dependencies(paths, folder)))
+                solver = solver.depending_on(given.pop("depends_on"), folder)
         yield solver, given
 
 
@@ -128,7 +128,12 @@ def _expand(
             suffix = ",".join(f"{option}={_value_name(chosen[option])}" for option in named)
             options = solver.complete(chosen, step_rule)
             yield Entry(
-                f"{label}[{suffix}]" if named else label, solver.name, options, solver.bundle, solver.function
+                f"{label}[{suffix}]" if named else label,
+                solver.name,
+                options,
+                solver.bundle,
+                solver.function,
+                solver.depends_on,
             )
 
 

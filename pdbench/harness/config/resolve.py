@@ -59,7 +59,8 @@ def read_config(path: Path) -> Experiment:
 
 def _as_written(entry: Entry) -> dict[str, Any]:
     options = {name: [value] if isinstance(value, list) else value for name, value in entry.options.items()}
-    return {"name": entry.name, "label": entry.label, **options}
+    files = {"depends_on": list(entry.depends_on)} if entry.depends_on else {}
+    return {"name": entry.name, "label": entry.label, **files, **options}
 
 
 def _output(output: str | None, config: Path) -> Path:

@@ -1,9 +1,9 @@
 """A user's solver in a config: finding it, and checking its options against its function."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
 from pdbench.checks import checked
 from pdbench.errors import InputError, shown, unknown
@@ -25,6 +25,13 @@ class UserSolver:
     bundle: Bundle
     function: str
     signature: Signature
+    depends_on: tuple[str, ...] = ()
+
+    def depending_on(self, paths: Any, folder: Path) -> Self:
+        """Add the files that `depends_on` names. A folder stands for all the files in it."""
+        listed = tuple(paths) if isinstance(paths, list) else (paths,)
+        files = [file for path in listed for file in _files_at(path, folder)]
+        return replace(self, bundle=self.bundle.with_files(files), depends_on=listed)
 
     def check_option(self, option: str, value: object) -> Any:
         """Return the value as it is: only the function knows what it means."""
@@ -73,18 +80,14 @@ class Surveys:
         return UserSolver(name, bundle, function, signature)
 
 
-def dependencies(paths: object, folder: Path) -> list[Path]:
-    """Return the files that `depends_on` names. A folder stands for all the files in it."""
-    files = []
-    for given in paths if isinstance(paths, list) else [paths]:
-        if not isinstance(given, str) or not given.strip() or not given.isprintable():
-            raise InputError(f"must be a list of paths; found {shown(given)}.")
-        path = beside(folder, given)
-        if not path.exists():
-            raise InputError(f"{path}: no such file. The path is relative to the config.")
-        inside = sorted(path.rglob("*")) if path.is_dir() else [path]
-        files += [file for file in inside if file.is_file() and "__pycache__" not in file.parts]
-    return files
+def _files_at(given: object, folder: Path) -> list[Path]:
+    if not isinstance(given, str) or not given.strip() or not given.isprintable():
+        raise InputError(f"must be a list of paths; found {shown(given)}.")
+    path = beside(folder, given)
+    if not path.exists():
+        raise InputError(f"{path}: no such file. The path is relative to the config.")
+    inside = sorted(path.rglob("*")) if path.is_dir() else [path]
+    return [file for file in inside if file.is_file() and "__pycache__" not in file.parts]
 
 
 def _is_plain(value: object) -> bool:

@@ -1,5 +1,6 @@
 """A user's solver as it stood when the command began: what is fingerprinted, shipped and run."""
 
+import codecs
 import linecache
 import sys
 from collections.abc import Mapping, Sequence
@@ -158,6 +159,8 @@ def is_own(module: str, file: str) -> bool:
 
 @cache
 def _compile(source: bytes, path: str) -> CodeType:
+    if source.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        raise SyntaxError("Python cannot read UTF-16. Save the file as UTF-8", (path, 1, 1, ""))
     code = compile(source, path, "exec", dont_inherit=True)
     linecache.cache[path] = (len(source), None, decode_source(source).splitlines(keepends=True), path)
     return code

@@ -54,7 +54,9 @@ def survey(source: Source, functions: list[str]) -> tuple[Bundle, dict[str, Sign
     reach = _Reach(seed)
     reach.follow([seed.module, *sorted(set(sys.modules) - before)])
     bundle = Bundle(seed.module, seed.search, reach.modules, reach.files, reach.stamps())
-    return bundle.with_files([path for path in sorted(watcher.read) if path.is_file()]), signatures
+    return bundle.with_files(
+        [path for path in sorted(watcher.read - watcher.written) if path.is_file()]
+    ), signatures
 
 
 def _seed(source: Source) -> Bundle:
@@ -74,23 +76,24 @@ class _Watcher:
 
     folders: list[Path]
     read: set[Path] = field(default_factory=set)
+    written: set[Path] = field(default_factory=set)
 
     def __call__(self, event: str, arguments: tuple[Any, ...]) -> None:
         if not self.folders or event not in ("open", "ctypes.dlopen"):
             return
-        if event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR):
-            return
         with suppress(TypeError, ValueError, OSError):  # a descriptor, or no path at all
             path = Path(os.fsdecode(arguments[0])).resolve()
-            near = any(path.is_relative_to(folder) for folder in self.folders if folder != folder.parent)
-            if near and is_users(str(path)) and not _is_incidental(path):
-                self.read.add(path)
+            if is_users(str(path)) and any(_is_kept_in(path, folder) for folder in self.folders):
+                writes = event == "open" and arguments[2] & (os.O_WRONLY | os.O_RDWR)
+                (self.written if writes else self.read).add(path)
 
 
-def _is_incidental(path: Path) -> bool:
-    """Tell whether a file belongs to Python's or a library's housekeeping, and so changes by itself."""
-    hidden = any(part in (".cache", ".config", "__pycache__") for part in path.parts[-4:])
-    return hidden or path.parent.suffix in (".dist-info", ".egg-info")
+def _is_kept_in(path: Path, folder: Path) -> bool:
+    """Tell whether a file is under a folder, outside the caches and settings that change by themselves."""
+    if folder == folder.parent or not path.is_relative_to(folder):
+        return False
+    between = path.relative_to(folder).parts[:-1]
+    return not any(part.startswith((".", "__pycache__")) or part.endswith("-info") for part in between)
 
 
 def _signature(module: ModuleType, function: str) -> Signature | str:

@@ -74,12 +74,12 @@ def inner_loop(
     task: Task, step_x: Callable[[Vector], Vector], y: Vector, rho: float, j: int, settings: Settings
 ) -> tuple[Vector, Vector] | None:
     """Minimise the model over x and y in turn, at no evaluation. Returns the last pair; None on overflow."""
-    eps = settings.eps(j - 1)
+    eps, project, s = settings.eps(j - 1), task.constraint.sparse_project, task.s
     for _ in range(settings.inner_rounds):
         x = step_x(y)  # line 8
         if not isfinite(x.dot(x)):
             return None
-        y_old, y = y, task.project(x)  # lines 9 to 11
+        y_old, y = y, project(x, s)  # lines 9 to 11
         if rho * norm(y - y_old) <= eps:  # line 12
             break
     return x, y

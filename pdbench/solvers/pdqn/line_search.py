@@ -44,10 +44,17 @@ class LineSearch:
             return known[power]
 
         def search(y: Vector) -> Vector:
-            r = g + (z - y)
+            r = z - y
+            r += g
             squares = r * r
-            self.power = self._last_to_hold(lambda power: not at(power)[1].dot(squares) <= 0)
-            return z - at(self.power)[0] * r
+            power = self.power
+            here, above = known.get(power), known.get(power + 1)
+            # Mostly the last power still holds and the next still fails, which two products show.
+            if not (here and above and here[1].dot(squares) <= 0 < above[1].dot(squares)):
+                self.power = self._last_to_hold(lambda power: not at(power)[1].dot(squares) <= 0)
+                here = at(self.power)
+            r *= here[0]
+            return np.subtract(z, r, r)
 
         return search
 

@@ -1,0 +1,28 @@
+"""A built-in solver that wastes evaluations, for `alarms.py`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from itertools import count
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from pdbench.numerics import Vector
+from pdbench.solvers.registry import SOLVERS
+from pdbench.solvers.task import Task
+
+
+def solve(task: Task, method: str, percent: int, **options: Any) -> ArrayLike | None:
+    """Run `method`, making `percent` of its calls twice, evenly spread."""
+
+    def costlier(function: Callable[[Vector], Any]) -> Callable[[Vector], Any]:
+        calls = count()
+
+        def call(x: Vector) -> Any:
+            if next(calls) * percent % 100 >= 100 - percent:
+                function(x)
+            return function(x)
+
+        return call
+
+    return SOLVERS[method].solve(replace(task, fun=costlier(task.fun), jac=costlier(task.jac)), **options)

@@ -1,0 +1,37 @@
+"""Print the tables of docs/speed.md.
+
+Usage: python -m benchmarks.speed [start] [wrapper] [solvers] [workers] [scaling]
+"""
+
+import sys
+
+from threadpoolctl import threadpool_limits
+
+from pdbench.harness.machine import environment
+
+from . import commands, overhead
+
+SECTIONS = {
+    "start": commands.against_benchopt,
+    "wrapper": overhead.wrapper,
+    "solvers": overhead.solvers,
+    "workers": commands.two_workers,
+    "scaling": commands.scaling,
+}
+
+
+def main(names: list[str]) -> None:
+    if not set(names) <= SECTIONS.keys():
+        sys.exit(__doc__)
+    print(environment())
+    with threadpool_limits(1):
+        for name in names or SECTIONS:
+            print(f"\n## {name}\n")
+            for number, cells in enumerate(SECTIONS[name]()):
+                print(f"| {' | '.join(cells)} |", flush=True)
+                if number == 0:
+                    print("|---" * len(cells) + "|")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
