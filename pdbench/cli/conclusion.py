@@ -1,27 +1,22 @@
 """What `pdbench run` says when the runs are done."""
 
 from collections import Counter
-from typing import TYPE_CHECKING
+from pathlib import Path
 
 import typer
 
+from pdbench.analysis.passing import count_solved
 from pdbench.cli.terminal import Exit, counted, fail, note, show_table, suggest
-
-if TYPE_CHECKING:
-    from pathlib import Path
-
-    from pdbench.harness.runner import Runner
-    from pdbench.results.folder import Row
+from pdbench.harness.runner import Runner
+from pdbench.report.tables import solved_rows
+from pdbench.results.folder import TABLE, Row
+from pdbench.results.status import Status
 
 _TROUBLES_SHOWN = 20
 
 
-def conclude(runner: "Runner") -> None:
+def conclude(runner: Runner) -> None:
     """Print the solved counts and what went wrong, and fail if a run did."""
-    from pdbench.analysis.passing import count_solved
-    from pdbench.report.tables import solved_rows
-    from pdbench.results.folder import TABLE
-
     folder, manifest = runner.folder, runner.folder.manifest
     reached = (
         (p, {s.label: runner.lows[p.run_file(s)] for s in manifest.solvers}) for p in manifest.problems
@@ -41,10 +36,8 @@ def conclude(runner: "Runner") -> None:
         fail(f"{counted(faults, 'run')} failed; {folder.path / TABLE} has each message.", Exit.FAULT)
 
 
-def _print_troubles(rows: "list[Row]", folder: "Path") -> None:
+def _print_troubles(rows: list[Row], folder: Path) -> None:
     """Show the first run of each solver and status that needs a look."""
-    from pdbench.results.run import Status
-
     troubles: dict[tuple[str, Status], list[Row]] = {}
     for row in rows:
         status = row.summary.status

@@ -3,6 +3,7 @@
 import logging
 import secrets
 from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
@@ -115,7 +116,12 @@ def _perform(light: _Opaque, bundle: _Opaque | None, code: str) -> tuple[Run, di
             "--scheduler: a Dask worker has another release of pdbench. Install the same on all."
         )
     job: Job = replace(light.value, entry=replace(light.value.entry, bundle=bundle and bundle.value))
-    return supervise(job, _cancellation(), shipped=True), environment()
+    try:
+        return supervise(job, _cancellation(), shipped=True), environment()
+    except CancelledError:
+        from distributed import Reschedule
+
+        raise Reschedule from None  # if the job is still wanted, another worker does it
 
 
 def _cancellation() -> Callable[[], bool]:

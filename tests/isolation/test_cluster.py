@@ -10,6 +10,7 @@ import sys
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
+import psutil
 import pytest
 
 from support import command, finish, invoke, is_gone, runs, started, untimed, wait_for, write
@@ -89,13 +90,21 @@ budget: {nf2g: 300}
 }
 
 
+def is_marked(process):
+    with suppress(psutil.Error):
+        return "PDBENCH_WORKER" in process.environ()
+
+
 def hung(dask):
     """Wait for the run that hangs. Returns its process and that of its Dask worker."""
     taken = dask.folder / "taken"
     return [int(pid) for pid in wait_for(lambda: taken.exists() and taken.read_text()).split()]
 
 
-def test_a_cluster_without_the_solvers_files_gives_the_same_runs_though_a_worker_is_killed(dask, workdir):
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGTERM"])
+def test_a_cluster_without_the_solvers_files_gives_the_same_runs_though_a_worker_is_killed(
+    dask, workdir, how
+):
     write(workdir, PROJECT)
     assert command("run", "c.yaml", "--output", "local").returncode == 0
     (dask.folder / "hold").touch()
@@ -105,12 +114,15 @@ def test_a_cluster_without_the_solvers_files_gives_the_same_runs_though_a_worker
         nannies = {nanny.pid: nanny for nanny in (dask.add_worker(), dask.add_worker())}
         solver, worker = hung(dask)
         wait_for(lambda: list(workdir.glob("remote/runs/*.npz")))
-        kill(nannies[os.getpgid(worker)])
+        nanny = nannies.pop(os.getpgid(worker))
+        kill(nanny) if how == "SIGKILL" else nanny.terminate()
         result = finish(process)
     assert result.returncode == 0, result.stderr
     assert "when a Dask worker joins" in result.stderr
     assert untimed(workdir / "remote").equals(untimed(workdir / "local"))
     wait_for(lambda: is_gone(solver))
+    survivor = psutil.Process(*nannies)
+    wait_for(lambda: not any(is_marked(child) for child in survivor.children(recursive=True)))
     shutil.move(workdir / "hidden", workdir / "lab")
     assert "0 runs to do; 24 already stored" in invoke("run", "c.yaml", "-o", "remote", "--dry-run").stdout
 
@@ -155,6 +167,15 @@ def test_a_command_that_ends_early_leaves_no_solver_on_the_cluster(dask, workdir
     assert "Traceback" not in result.stderr
     wait_for(lambda: is_gone(solver))
     assert command("run", "c.yaml").returncode == 0
+
+
+def test_a_worker_with_another_release_is_refused(dask, workdir, monkeypatch):
+    write(workdir, {"c.yaml": "suite: {size: 1}\nsolvers: [iht]"})
+    monkeypatch.setattr("pdbench.harness.cluster.all_code", lambda: "another")
+    dask.add_worker()
+    result = invoke("run", "c.yaml", "--scheduler", dask.address)
+    assert (result.exit_code, list(workdir.glob("results/c/runs/*"))) == (2, [])
+    assert "another release" in result.stderr
 
 
 def test_an_address_that_is_no_scheduler_is_refused(workdir, monkeypatch):

@@ -4,15 +4,17 @@ import json
 import os
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
+from pdbench.harness import machine
 from pdbench.harness.config import read_config
 from pdbench.harness.isolation import supervise
 from pdbench.harness.isolation.output import KEPT_BYTES
 from pdbench.harness.workers import perform_all
-from support import command, is_gone, runs, untimed
+from support import command, is_gone, runs, untimed, write
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the solvers use POSIX signals and fork")
 
@@ -150,3 +152,19 @@ def test_when_the_machine_runs_out_only_the_hoarder_is_killed(workdir, monkeypat
     modest, hoarder = (run.summary for _, run in sorted(perform_all(jobs, 1), key=lambda pair: pair[0]))
     assert (modest.status, hoarder.status) == ("finished", "crashed")
     assert "running out of memory" in hoarder.message
+
+
+@pytest.mark.parametrize(
+    ("available", "limit", "held", "short"),
+    [(11, "max", 0, False), (9, "max", 0, True), (90, 20, 17, False), (90, 20, 19, True)],
+)
+def test_memory_is_short_below_a_tenth_of_the_machines_or_the_containers(
+    tmp_path, monkeypatch, available, limit, held, short
+):
+    write(tmp_path, {"memory.max": f"{limit}\n", "memory.stat": f"anon {held}\nfile 99\n"})
+    monkeypatch.setattr(machine, "_CONTAINER_LIMITS", [tmp_path / "memory.max"])
+    monkeypatch.setattr(machine, "usable_memory", machine.usable_memory.__wrapped__)
+    monkeypatch.setattr(
+        machine.psutil, "virtual_memory", lambda: SimpleNamespace(total=100, available=available)
+    )
+    assert machine.is_short_of_memory() == short

@@ -3,7 +3,6 @@
 import atexit
 import pickle
 import secrets
-import shutil
 import tempfile
 import threading
 from collections.abc import Iterator
@@ -12,7 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from pdbench.harness.isolation.processes import start_guard
+from pdbench.harness.isolation.processes import clear_up, start_guard
 from pdbench.harness.isolation.worker import Worker
 from pdbench.harness.machine import is_short_of_memory
 
@@ -40,9 +39,10 @@ class Crew:
 
     def start(self, workers: int) -> None:
         """Start workers before there is work, so that they load NumPy while this process reads the config."""
-        started = [self._new_worker() for _ in range(workers)]
-        with self._lock:
-            self._idle += started
+        for _ in range(workers):
+            worker = self._new_worker()
+            with self._lock:
+                self._idle.append(worker)
 
     @contextmanager
     def lend(self, code: str | None) -> Iterator[Worker]:
@@ -116,7 +116,7 @@ class _Premises:
         atexit.register(self.leave_to_guard)
 
     def close(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
+        clear_up(self.mark, str(self.folder))  # Ctrl-C can leave a worker that was never listed
         self._guard.kill()
         self.leave_to_guard()
 

@@ -1,6 +1,8 @@
 """Doing a job in a worker, under limits that need no help from the solver."""
 
+import errno
 import pickle
+import tempfile
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
@@ -30,6 +32,15 @@ _TIDYING_SECONDS = 10.0
 
 def supervise(job: Job, cancelled: Callable[[], bool], shipped: bool = False) -> Run:
     """Return a job's run, whatever becomes of its worker. `shipped` says that the job is from a cluster."""
+    try:
+        return _supervise(job, cancelled, shipped)
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        raise OSError(error.errno, error.strerror, error.filename or tempfile.gettempdir()) from None
+
+
+def _supervise(job: Job, cancelled: Callable[[], bool], shipped: bool) -> Run:
     bundle = job.entry.bundle
     light = replace(job, entry=replace(job.entry, bundle=None))
     while True:
