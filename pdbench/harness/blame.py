@@ -1,13 +1,13 @@
 """An exception from a solver, told in one line that points into the solver's own code."""
 
-import sysconfig
 import traceback
 from contextlib import suppress
-from functools import cache
 from pathlib import Path
 
 _LONGEST = 500
-_PACKAGE = Path(__file__).parents[1]
+# Not from `sysconfig`, which imports on first use: `is_users` is called from inside the import system.
+_LIBRARY = Path(traceback.__file__).parent
+_NOT_USERS = (Path(__file__).parents[1], _LIBRARY, _LIBRARY.with_name("DLLs"))
 
 
 def describe(error: BaseException) -> str:
@@ -37,10 +37,4 @@ def is_users(file: str) -> bool:
     path = Path(file)
     if file.startswith("<") or {"site-packages", "dist-packages"} & set(path.parts):
         return False
-    return not any(path.is_relative_to(folder) for folder in _not_users())
-
-
-@cache
-def _not_users() -> list[Path]:
-    library = Path(sysconfig.get_path("stdlib"))
-    return [_PACKAGE, library, library.with_name("DLLs")]
+    return not any(path.is_relative_to(folder) for folder in _NOT_USERS)

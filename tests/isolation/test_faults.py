@@ -12,7 +12,7 @@ import pytest
 from pdbench.harness import machine
 from pdbench.harness.config import read_config
 from pdbench.harness.isolation import supervise
-from pdbench.harness.isolation.output import KEPT_BYTES
+from pdbench.harness.isolation.output import FLOOD_BYTES, KEPT_BYTES, Output
 from pdbench.harness.workers import perform_all
 from support import command, is_gone, runs, untimed, write
 
@@ -128,6 +128,16 @@ def test_prints_go_to_the_log_of_their_own_run_and_a_flood_is_cut(wreck):
     assert all("last words" in log and "in segfaults" in log for log in logs("segfaults"))
     assert all("Traceback" in log and "in raises" in log for log in logs("raises"))
     assert of(wreck, "bfs")["log"].isna().all()
+
+
+def test_a_flood_is_taken_off_the_disk_while_it_lasts(tmp_path):
+    output = Output(tmp_path / "output")
+    with output.path.open("ab", buffering=0) as stream:
+        stream.write(b"x" * FLOOD_BYTES + b"before ")
+        output.trim()
+        assert output.path.stat().st_size == 0
+        stream.write(b"after")
+    assert output.take().endswith("xbefore after")
 
 
 def test_a_folder_of_faults_can_be_profiled(wreck):

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 KEPT_BYTES = 1 << 15
+FLOOD_BYTES = 1 << 26
 
 
 class Output:
@@ -14,8 +15,8 @@ class Output:
         self._kept, self._total = b"", 0
 
     def trim(self) -> None:
-        """Drain the file if it has grown. A line that is printed at that very moment may be lost."""
-        if self._size() > 2 * KEPT_BYTES:
+        """Drain the file during a run. What is printed at that very moment is lost, so only a flood is."""
+        if self._size() > FLOOD_BYTES:
             self._drain()
 
     def take(self) -> str:
