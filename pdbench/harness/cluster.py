@@ -5,7 +5,6 @@ import secrets
 from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from dataclasses import replace
 from functools import cache
 from itertools import islice
 from typing import Any, Self
@@ -70,7 +69,7 @@ class Cluster:
 
         def submit(k: int, job: Job) -> Any:
             bundle = job.entry.bundle and ship(job.entry.bundle)
-            light = _Opaque(replace(job, entry=replace(job.entry, bundle=None)))
+            light = _Opaque(job.with_bundle(None))
             return client.submit(_perform, light, bundle, code, key=f"run-{prefix}-{k}", priority=-k)
 
         submitted = ((submit(k, job), k) for k, job in enumerate(jobs))
@@ -115,7 +114,7 @@ def _perform(light: _Opaque, bundle: _Opaque | None, code: str) -> tuple[Run, di
         raise InputError(
             "--scheduler: a Dask worker has another release of pdbench. Install the same on all."
         )
-    job: Job = replace(light.value, entry=replace(light.value.entry, bundle=bundle and bundle.value))
+    job: Job = light.value.with_bundle(bundle and bundle.value)
     try:
         return supervise(job, _cancellation(), shipped=True), environment()
     except CancelledError:

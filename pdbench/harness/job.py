@@ -3,10 +3,10 @@
 import gc
 import random
 import sys
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import inf
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -56,6 +56,10 @@ class Job:
     limits: Limits
     stop: dict[str, float]
     guards: Guards = Guards()
+
+    def with_bundle(self, bundle: Bundle | None) -> Self:
+        """Take the bundle out or put it back. It is large, so it travels once and apart from the jobs."""
+        return replace(self, entry=replace(self.entry, bundle=bundle))
 
     def record(self) -> dict[str, Any]:
         """Describe the job for the run's file."""

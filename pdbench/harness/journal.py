@@ -23,10 +23,9 @@ ORIGIN = 2  # `perf_counter`, which all processes share, at the zero of the solv
 HELD = 3  # the clock's reading while it is stopped, and NaN while it runs
 DEADLINE = 4  # the reading at which the run is over
 IMPORTING = 5  # `perf_counter` at the start of the import under way, or NaN
-_F0 = 6
-_COMMIT = 7  # twice the number of rows, plus the slot of the best point
-_ENDING = 8  # the length of the ending's text
-_GAUGES = 9
+_COMMIT = 6  # twice the number of rows, plus the slot of the best point
+_ENDING = 7  # the length of the ending's text
+_GAUGES = 8
 
 _TEXT_BYTES = 4096
 _SLOTS_AT = 8 * _GAUGES + _TEXT_BYTES
@@ -96,8 +95,6 @@ class Journal:
         """Add a row to the trace, or replace the best point, or both."""
         rows, slot = divmod(int(self.gauges[_COMMIT]), 2)
         if row is not None:
-            if rows == 0:
-                self.gauges[_F0] = row[3]
             _write_all(self._file, _ROW.pack(*row))
             rows += 1
         if best is not None:
@@ -124,10 +121,9 @@ class Journal:
         best = np.array(self._slots[slot * self._width : (slot + 1) * self._width])
         status, message = self.ending or (Status.CRASHED, "the run did not end")
         f, rg_s, cc_s = best[:3].tolist()
+        f0 = float(trace["f"][0]) if rows else nan
         counts = int(gauges[NF]), int(gauges[NG])
-        return Run(
-            Summary(status, message, gauges[_F0], f, rg_s, cc_s, *counts, gauges[HELD]), trace, best[3:]
-        )
+        return Run(Summary(status, message, f0, f, rg_s, cc_s, *counts, gauges[HELD]), trace, best[3:])
 
 
 def _write_all(file: BinaryIO, data: bytes | bytearray) -> None:
@@ -141,7 +137,7 @@ def _block_size(n: int) -> int:
 
 def _blank(n: int) -> bytearray:
     block = bytearray(_block_size(n))
-    for gauge, value in ((DEADLINE, inf), (IMPORTING, nan), (_F0, nan)):
+    for gauge, value in ((DEADLINE, inf), (IMPORTING, nan)):
         struct.pack_into("d", block, 8 * gauge, value)
     struct.pack_into("3d", block, _SLOTS_AT, inf, nan, nan)
     return block

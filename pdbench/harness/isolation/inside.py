@@ -12,7 +12,6 @@ import sys
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -37,7 +36,7 @@ def work(order: bytes) -> bool:
     """
     job, journal, bundle = pickle.loads(order)
     if bundle is not None:
-        job = replace(job, entry=replace(job.entry, bundle=_read_bundle(bundle)))
+        job = job.with_bundle(_read_bundle(bundle))
     with Journal.in_file(job.instance.n, journal) as shared, _put_back():
         perform(job, shared)
     return _is_clean(job.instance.peak_bytes)

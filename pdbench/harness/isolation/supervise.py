@@ -42,7 +42,7 @@ def supervise(job: Job, cancelled: Callable[[], bool], shipped: bool = False) ->
 
 def _supervise(job: Job, cancelled: Callable[[], bool], shipped: bool) -> Run:
     bundle = job.entry.bundle
-    light = replace(job, entry=replace(job.entry, bundle=None))
+    light = job.with_bundle(None)
     while True:
         with CREW.lend("built-in" if bundle is None else bundle.digest) as worker:
             order = pickle.dumps((light, worker.journal, bundle and CREW.stow(bundle, shipped)))
