@@ -1,6 +1,6 @@
 """The regression gate: an experiment against its baseline."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from math import expm1, log1p
 from statistics import fmean
@@ -75,8 +75,13 @@ def shifted_geometric_mean(costs: Sequence[float], shift: float) -> float:
     return shift * expm1(fmean(log1p(cost / shift) for cost in costs))
 
 
-def findings(baseline: Baseline, measured: Measured, thresholds: Thresholds) -> list[Finding]:
-    """Make every check. A solver that the baseline lacks is checked for errors alone."""
+def findings(
+    baseline: Baseline, measured: Measured, thresholds: Thresholds, uncounted: Collection[str] = ()
+) -> list[Finding]:
+    """Make every check. A solver that the baseline lacks is checked for errors alone.
+
+    The `uncounted` solvers have no nf2g to check.
+    """
     current: dict[str, dict[str, FrozenRun]] = {label: {} for label in baseline.solvers}
     for (label, problem), run in measured.runs.items():
         current.setdefault(label, {})[problem] = run
@@ -92,7 +97,8 @@ def findings(baseline: Baseline, measured: Measured, thresholds: Thresholds) -> 
         if pairs := {problem: (run, after[problem]) for problem, run in before.items() if problem in after}:
             for column, tolerance in enumerate(baseline.tolerances):
                 found.append(_solved(label, pairs, column, baseline, measured, thresholds))
-                found += _costs(label, pairs, column, tolerance, thresholds)
+                costs = _costs(label, pairs, column, tolerance, thresholds)
+                found += [cost for cost in costs if cost.measure == "sec" or label not in uncounted]
     return found
 
 

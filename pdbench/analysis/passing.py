@@ -22,7 +22,7 @@ def first_costs(
     measure = q_sol(trace["f"], run.summary.f0, f_opt) if test == "q_sol" else trace[test]
     for tolerance in tolerances:
         passing = np.less_equal(measure, tolerance).nonzero()[0]
-        if passing.size:
+        if passing.size and not run.is_skipped:
             nf, ng, sec, *_ = trace[passing[0]].item()
             yield nf + 2 * ng, sec
         else:

@@ -1,5 +1,7 @@
 """Dolan–Moré performance profiles."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -25,12 +27,15 @@ def steps(ratios: Vector) -> tuple[Vector, Vector]:
     return corners, np.searchsorted(np.sort(ratios), corners, side="right") / ratios.size
 
 
-def curve_table(costs: pd.DataFrame) -> pd.DataFrame:
-    """Return every step of every curve of a cost table."""
-    solvers = list(costs["solver"].unique())
+def curve_table(costs: pd.DataFrame, uncounted: Collection[str] = ()) -> pd.DataFrame:
+    """Return every step of every curve of a cost table. The `uncounted` solvers have no curve of nf2g."""
+    labels = list(costs["solver"].unique())
     rows = []
     for (test, tolerance), table in costs.groupby(["test", "tolerance"], sort=False):
         for cost, least in LEAST_COST.items():
+            solvers = [label for label in labels if cost == "sec" or label not in uncounted]
+            if not solvers:
+                continue
             wide = table.pivot(index="problem", columns="solver", values=cost)[solvers]
             ratios = performance_ratios(wide.to_numpy(dtype=float, na_value=np.nan), least)
             for solver, column in zip(solvers, ratios.T, strict=True):

@@ -15,12 +15,15 @@ from pdbench.api.functions import Function, UserObjective
 from pdbench.api.session import Session
 from pdbench.checks import checked
 from pdbench.errors import InputError, shown
+from pdbench.harness.catalogue import find_solver
 from pdbench.harness.config.schema import Evaluations, Seconds, Seed
 from pdbench.harness.execute import BoundSolver, drive
 from pdbench.harness.oracle import Limits, RunEnded
+from pdbench.peers.bridge import NotFiniteError
+from pdbench.peers.registry import Peer
 from pdbench.problems.problem import Problem
+from pdbench.results.status import Status
 from pdbench.sets import ConstraintLike, parse_constraint
-from pdbench.solvers.registry import find_solver
 from pdbench.solvers.task import Solve, Task
 
 
@@ -74,7 +77,7 @@ def minimize(
     Raises
     ------
     InputError
-        If an argument cannot be used. It is a `ValueError`.
+        If an argument cannot be used, or a peer is missing or cannot take the problem. It is a `ValueError`.
     """
     x0 = finite_vector("x0", x0)
     s, constraint = sparsity(s, x0.size - 1), parse_constraint(constraint)
@@ -82,22 +85,31 @@ def minimize(
         x0 = constraint.sparse_project(x0, s)
     limits = Limits(checked("max_nf2g", max_nf2g, Evaluations), checked("max_seconds", max_seconds, Seconds))
     rng = np.random.default_rng(checked("seed", seed, Seed))
-    solve = _bind(method, options or {})
-
     problem = Problem("minimize", "user", s, constraint, x0, _objective(fun, jac))
+    solve = _bind(method, options or {}, problem)
+
     session = Session(problem, limits, estimate=jac is None or jac is False)
+    task = Task(x0.copy(), s, constraint, rng, session.oracle.fun, session.jac, session.report)
     with suppress(RunEnded):
-        drive(solve, Task(x0.copy(), s, constraint, rng, session.oracle.fun, session.jac, session.report))
+        try:
+            drive(solve, task)
+        except NotFiniteError as error:
+            session.oracle.end(Status.ERROR, str(error))
     return session.result()
 
 
-def _bind(method: str | Solve, options: Mapping[str, Any]) -> BoundSolver:
+def _bind(method: str | Solve, options: Mapping[str, Any], problem: Problem) -> BoundSolver:
     if not isinstance(options, Mapping):
         raise InputError(f"options must be a dict; found {shown(options)}.")
     if callable(method):
         return partial(method, **options)
     solver = find_solver(method)
-    return partial(solver.solve, **solver.complete(options))
+    complete = solver.complete(options)
+    if not isinstance(solver, Peer):
+        return partial(solver.solve, **complete)
+    if reason := solver.refusal(problem):
+        raise InputError(f"method {shown(method)} cannot take this problem: {reason}.")
+    return partial(solver.load(problem), **complete)
 
 
 def _objective(fun: Function, jac: Function | bool | None) -> UserObjective:

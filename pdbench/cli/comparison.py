@@ -10,13 +10,13 @@ from typing import NamedTuple
 import pandas as pd
 import typer
 
-from pdbench.analysis.costs import cost_table
+from pdbench.analysis.costs import cost_table, skips_of
 from pdbench.cli.selection import choose
 from pdbench.cli.terminal import counted, note, show_table
 from pdbench.errors import InputError
 from pdbench.files import make_folder
 from pdbench.report.profiles import ProfileWriter
-from pdbench.report.tables import solved_table
+from pdbench.report.tables import footnotes, solved_table
 from pdbench.results.folder import Folder, find_folders
 
 
@@ -67,8 +67,11 @@ def draw(comparison: Comparison, formats: Sequence[str]) -> None:
     header, rows = solved_table(costs)
     typer.echo(f"{folder.path}: problems solved, of {costs['problem'].nunique():,}:")
     show_table(header, rows, numbers=header[1:])
+    uncounted = folder.manifest.uncounted
+    for line in footnotes(costs["solver"].unique(), skips_of(costs), uncounted):
+        typer.echo(line)
 
-    writer = ProfileWriter(comparison.output, folder.labels, formats)
+    writer = ProfileWriter(comparison.output, folder.labels, formats, uncounted)
     with warnings.catch_warnings(record=True) as caught:
         figures = writer.write_all(costs)
         if comparison.versus is not None:
@@ -97,7 +100,11 @@ def _compare(folder: Folder, request: Request, output: Path) -> Comparison:
             raise InputError(f"--versus: there is no other solver to set against {versus!r}.")
 
     tolerances = request.tolerances or folder.manifest.tolerances
-    costs = cost_table(folder.comparable(labels), tolerances)
+
+    def costs_of(chosen: Sequence[str]) -> pd.DataFrame:
+        return cost_table(folder.comparable(chosen), tolerances, folder.manifest.uncounted)
+
+    costs = costs_of(labels)
     if costs.empty:
         raise InputError(
             "no problem has a run of every solver. Finish `pdbench run`, or choose with --solvers."
@@ -105,7 +112,7 @@ def _compare(folder: Folder, request: Request, output: Path) -> Comparison:
     pairs = {}
     if versus is not None:
         rivals = [label for label in labels if label != versus]
-        pairs = {rival: cost_table(folder.comparable([versus, rival]), tolerances) for rival in rivals}
+        pairs = {rival: costs_of([versus, rival]) for rival in rivals}
     return Comparison(folder, costs, versus, pairs, output)
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 import typer
 
 from pdbench.analysis.passing import count_solved
+from pdbench.analysis.skips import count_skips
 from pdbench.cli.terminal import Exit, counted, fail, note, show_table, suggest
 from pdbench.harness.runner import Runner
-from pdbench.report.tables import solved_rows
+from pdbench.report.tables import footnotes, solved_rows
 from pdbench.results.folder import TABLE, Row
 from pdbench.results.status import Status
 
@@ -21,11 +22,16 @@ def conclude(runner: Runner) -> None:
     reached = (
         (p, {s.label: runner.lows[p.run_file(s)] for s in manifest.solvers}) for p in manifest.problems
     )
-    header, cells = solved_rows(count_solved(reached, manifest.tolerances))
+    rows = list(folder.rows(runner.summaries))
+    skips = count_skips(
+        (row.label, row.summary.message) for row in rows if row.summary.status is Status.SKIPPED
+    )
+    header, cells = solved_rows(count_solved(reached, manifest.tolerances), skips)
     typer.echo(f"\nProblems solved, of {len(manifest.problems):,}:")
     show_table(header, cells, numbers=header[1:])
+    for line in footnotes(folder.labels, skips, manifest.uncounted):
+        typer.echo(line)
 
-    rows = list(folder.rows(runner.summaries))
     statuses = Counter(row.summary.status for row in rows)
     typer.echo(
         f"\nRuns by status: {', '.join(f'{number} {status}' for status, number in statuses.most_common())}."

@@ -1,5 +1,6 @@
 """What `pdbench check` does: writing a baseline, and judging an experiment by one."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -64,7 +65,7 @@ def judge(
         measured = measure(baseline, folder.runs(folder.labels))
     except InputError as error:
         raise InputError(f"{folder.path} against {path}: {error}") from None
-    found = findings(baseline, measured, thresholds)
+    found = findings(baseline, measured, thresholds, folder.manifest.uncounted)
     notes = [*verdict.close_calls(found), *_differences(folder, baseline, measured), *_blind_spots(baseline)]
 
     header, rows = verdict.overview(found)
@@ -94,13 +95,20 @@ def _differences(folder: Folder, baseline: Baseline, measured: Measured) -> Iter
         yield f"the baseline lacks {counted(more, 'problem')}, so only errors are gated there."
     if late := sum(run.status is Status.TIMEOUT for run in measured.runs.values()):
         yield f"{counted(late, 'run')} ended at the time limit, which depends on the machine's speed."
+    for label in folder.manifest.uncounted:
+        yield f"{label} reads the data directly, so it has no nf2g to gate."
+    skipped = Counter(label for (label, _), run in measured.runs.items() if run.status is Status.SKIPPED)
+    for label, number in skipped.items():
+        yield f"{label} skipped {counted(number, 'problem')}, and a skipped problem counts as unsolved."
     if beaten := len(measured.improved):
         yield f"a solver beat the frozen f_opt on {counted(beaten, 'problem')}; --update records that."
 
 
 def _blind_spots(baseline: Baseline) -> Iterator[str]:
     for label, runs in baseline.solvers.items():
-        if all(cost is None for run in runs.values() for cost in run.nf2g):
+        if all(run.status is Status.SKIPPED for run in runs.values()):
+            yield f"{label} skips every problem in the baseline, so its cost is not gated."
+        elif all(cost is None for run in runs.values() for cost in run.nf2g):
             yield (
                 f"{label} solves no problem in the baseline, so its cost is not gated. "
                 "Use --update with a looser --tolerance."

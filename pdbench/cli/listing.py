@@ -10,17 +10,23 @@ from pdbench.cli.terminal import show_table
 
 def solvers() -> None:
     """Show the solvers, with their options."""
+    from pdbench.harness.catalogue import BUILT_IN, RESERVED
     from pdbench.harness.plugins.reference import installed_solvers
-    from pdbench.solvers.registry import SOLVERS
+    from pdbench.peers.registry import INSTALL, PEERS
 
-    installed = [
-        (name, f"installed: {place}") for name, place in installed_solvers().items() if name not in SOLVERS
-    ]
-    show_table(
-        ["solver", "method"], [*((name, solver.summary) for name, solver in SOLVERS.items()), *installed]
-    )
+    users = {name: place for name, place in installed_solvers().items() if name not in RESERVED}
+    built_in = {name: solver for name, solver in BUILT_IN.items() if name not in users}
+    methods = {name: solver.summary for name, solver in built_in.items()}
+    peers = {name: peer.is_installed for name, peer in PEERS.items() if name in built_in}
+    for name, is_installed in peers.items():
+        methods[name] += f" (peer, {'installed' if is_installed else 'not installed'})"
+    for name, place in users.items():
+        methods[name] = f"installed: {place}" + (", in place of the built-in one" if name in BUILT_IN else "")
+    show_table(["solver", "method"], methods.items())
+    if not all(peers.values()):
+        typer.echo(f"\nA peer {INSTALL}")
     alike: dict[tuple[tuple[str, object, str], ...], list[str]] = {}
-    for name, solver in SOLVERS.items():
+    for name, solver in built_in.items():
         rows = tuple((key, option.default, option.description) for key, option in solver.options.items())
         alike.setdefault(rows, []).append(name)
     for rows, names in alike.items():

@@ -116,7 +116,7 @@ def _perform(light: _Opaque, bundle: _Opaque | None, code: str) -> tuple[Run, di
         )
     job: Job = light.value.with_bundle(bundle and bundle.value)
     try:
-        return supervise(job, _cancellation(), shipped=True), environment()
+        return supervise(job, _cancellation(), shipped=True), environment(job.entry.libraries)
     except CancelledError:
         from distributed import Reschedule
 

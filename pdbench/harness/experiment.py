@@ -4,13 +4,15 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pdbench.harness.catalogue import BUILT_IN
 from pdbench.harness.fingerprint import builtin_code, digest, package_code, protocol_code
 from pdbench.harness.job import Entry, Guards, Job
+from pdbench.harness.machine import library_versions
 from pdbench.harness.oracle import Limits
+from pdbench.peers.registry import DataPeer
 from pdbench.problems.families import FAMILIES
 from pdbench.problems.suite import Instance
 from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord
-from pdbench.solvers.registry import find_solver
 
 __all__ = ["Entry", "Experiment"]
 
@@ -57,7 +59,10 @@ class Experiment:
         protocol = [asdict(self.limits), self.stop, protocol_code()]
         solvers = [
             SolverRecord(
-                label=entry.label, name=entry.name, key=digest([_code(entry), entry.options, protocol])
+                label=entry.label,
+                name=entry.name,
+                key=digest([_code(entry), entry.options, protocol]),
+                counted=entry.bundle is not None or not isinstance(BUILT_IN[entry.name], DataPeer),
             )
             for entry in self.entries
         ]
@@ -75,7 +80,9 @@ def _data(instance: Instance) -> str | None:
     return table and package_code(f"problems/data/{table}.csv")
 
 
-def _code(entry: Entry) -> list[str]:
+def _code(entry: Entry) -> list[object]:
+    if entry.libraries:
+        return [entry.name, package_code("peers/*.py"), library_versions(entry.libraries)]
     if entry.bundle is None:
-        return [entry.name, builtin_code(find_solver(entry.name).solve)]
+        return [entry.name, builtin_code(BUILT_IN[entry.name].solve)]
     return [entry.function, entry.bundle.digest]

@@ -47,7 +47,7 @@ def protocol_code() -> str:
 def all_code() -> str:
     """Digest all of pdbench that a worker uses."""
     return package_code(
-        "numerics.py", *(f"{name}/**/*.py" for name in ("sets", "problems", "solvers", "harness"))
+        "numerics.py", *(f"{name}/**/*.py" for name in ("sets", "problems", "solvers", "peers", "harness"))
     )
 
 

@@ -3,6 +3,7 @@
 import gc
 import random
 import sys
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
 from functools import partial
 from math import inf
@@ -16,7 +17,7 @@ from pdbench.harness.oracle import Limits
 from pdbench.harness.plugins.bundle import Bundle
 from pdbench.problems.problem import Problem
 from pdbench.problems.suite import Instance, Stream
-from pdbench.results.run import Run
+from pdbench.results.run import Run, Status
 
 IMPORT_SECONDS = 30.0
 
@@ -29,6 +30,8 @@ class Entry:
     ----------
     bundle, function, depends_on
         For a user's solver: its code, the function's name in it, and the config's further files.
+    libraries
+        For a peer: the packages whose versions decide its runs, with its own first.
     """
 
     label: str
@@ -37,6 +40,14 @@ class Entry:
     bundle: Bundle | None = None
     function: str = ""
     depends_on: tuple[str, ...] = ()
+    libraries: tuple[str, ...] = ()
+
+    @property
+    def code(self) -> str:
+        """Names what a worker loads for it. Entries that differ in this never share a worker."""
+        if self.bundle is not None:
+            return self.bundle.digest
+        return self.libraries[0] if self.libraries else "built-in"
 
 
 @dataclass(frozen=True)
@@ -76,7 +87,11 @@ def perform(job: Job, journal: Journal | None = None) -> Run:
     """Do one run in this process. It depends on the job alone, so on no other run."""
     problem, rng = _build(job.instance), job.instance.rng(Stream.SOLVER)
     journal = journal or Journal.in_memory(problem.n)
-    return load_and_execute(partial(_load, job), problem, rng, job.limits, job.stop, journal)
+    load: Callable[[], BoundSolver] = partial(_load, job, problem)
+    if reason := _refusal(job.entry, problem):
+        journal.end(Status.SKIPPED, reason)  # the first ending stands, and the start is still measured
+        load = _nothing
+    return load_and_execute(load, problem, rng, job.limits, job.stop, journal)
 
 
 _built: dict[Instance, Problem] = {}
@@ -91,12 +106,28 @@ def _build(instance: Instance) -> Problem:
     return _built[instance]
 
 
-def _load(job: Job) -> BoundSolver:
-    entry = job.entry
-    if entry.bundle is None:
-        from pdbench.solvers.registry import find_solver  # a user's solver need not wait for pydantic
+def _refusal(entry: Entry, problem: Problem) -> str | None:
+    if not entry.libraries:
+        return None
+    from pdbench.peers.registry import PEERS
 
-        solve = find_solver(entry.name).solve
+    return PEERS[entry.name].refusal(problem)
+
+
+def _nothing() -> BoundSolver:
+    return lambda task: None
+
+
+def _load(job: Job, problem: Problem) -> BoundSolver:
+    entry = job.entry
+    if entry.libraries:
+        from pdbench.peers.registry import PEERS
+
+        solve = PEERS[entry.name].load(problem)
+    elif entry.bundle is None:
+        from pdbench.solvers.registry import SOLVERS  # a user's solver need not wait for pydantic
+
+        solve = SOLVERS[entry.name].solve
     else:
         # A solver that draws from the global generators repeats too, unless it seeds them itself.
         seed = int(job.instance.rng(Stream.GLOBAL).integers(2**32))

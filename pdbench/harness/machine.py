@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections.abc import Iterable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -48,18 +49,36 @@ def _held_in_container() -> int:
     return 0
 
 
-@cache
-def environment() -> dict[str, Any]:
-    """Describe what timings and rounding depend on. It names no host and no path, so it can be shared."""
-    from importlib.metadata import version
+def library_versions(names: Iterable[str]) -> dict[str, str]:
+    """Return the version of each of these packages that is installed, without importing it."""
+    from importlib.metadata import PackageNotFoundError, version
 
+    versions = {}
+    for name in names:
+        with suppress(PackageNotFoundError):
+            versions[name] = version(name)
+    return versions
+
+
+@cache
+def environment(libraries: tuple[str, ...] = ()) -> dict[str, Any]:
+    """Describe what timings and rounding depend on. It names no host and no path, so it can be shared.
+
+    `libraries` are those of a peer.
+    """
+    machine = _common_environment()
+    return machine | {"versions": machine["versions"] | library_versions(libraries)}
+
+
+@cache
+def _common_environment() -> dict[str, Any]:
     from threadpoolctl import threadpool_info, threadpool_limits
 
     with threadpool_limits(1):
         pools = [pool for pool in threadpool_info() if pool["user_api"] == "blas"]
     versions = {"pdbench": __version__, "python": platform.python_version()}
     return {
-        "versions": versions | {name: version(name) for name in ("numpy", "scipy")},
+        "versions": versions | library_versions(["numpy", "scipy"]),
         "machine": {
             "system": platform.system(),
             "architecture": platform.machine(),

@@ -65,9 +65,10 @@ class Runner:
         """Do the jobs on this machine."""
 
         def results() -> Results:
-            with closing(perform_all(list(self.jobs.values()), workers)) as runs:
+            jobs = list(self.jobs.values())
+            with closing(perform_all(jobs, workers)) as runs:
                 for position, run in runs:
-                    yield position, run, environment()
+                    yield position, run, environment(jobs[position].entry.libraries)
 
         self._store_all(results(), on_done)
 

@@ -15,6 +15,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
+from pdbench.analysis.skips import Skips
 from pdbench.files import replacing
 from pdbench.report.names import tolerance_name
 
@@ -50,25 +51,26 @@ def house_style() -> AbstractContextManager[None]:
     return matplotlib.style.context(["default", _SETTINGS])
 
 
-def profile_figure(curves: pd.DataFrame, styles: Styles, problems: int) -> Figure:
+def profile_figure(curves: pd.DataFrame, styles: Styles, problems: int, skips: Skips | None = None) -> Figure:
     """Draw the curves of one test, cost and tolerance, with the legend beside them."""
     figure = Figure(figsize=(4.4, 3.3))
     axes = figure.add_axes((0.12, 0.13, 0.86, 0.79))
     _draw(axes, curves, styles)
     axes.set_ylabel(_share(problems))
-    labels = list(curves["solver"].unique())
+    labels = _captions(curves, skips or {})
     _legend(figure, labels, styles, "upper left", (1.0, 0.94), ceil(len(labels) / _LEGEND_ROWS))
     return figure
 
 
-def versus_figure(curves: pd.DataFrame, styles: Styles, problems: int) -> Figure:
+def versus_figure(curves: pd.DataFrame, styles: Styles, problems: int, skips: Skips | None = None) -> Figure:
     """Draw one test for two solvers as the paper does: nf2g, then time, each by rising tolerance."""
+    costs = [cost for cost in _COSTS if (curves["cost"] == cost).any()]
     panels = [
         curves[(curves["cost"] == cost) & (curves["tolerance"] == tolerance)]
-        for cost in _COSTS
+        for cost in costs
         for tolerance in sorted(curves["tolerance"].unique())
     ]
-    rows = 1 if len(panels) <= 4 else len(_COSTS)
+    rows = 1 if len(panels) <= 4 else len(costs)
     columns = len(panels) // rows
     figure = Figure(figsize=(2.15 * columns + 0.5, 2.4 * rows))
     margins = {
@@ -84,7 +86,7 @@ def versus_figure(curves: pd.DataFrame, styles: Styles, problems: int) -> Figure
         _draw(axes, panel, styles, ticks=5)
     for axes in grid[:, 0]:
         axes.set_ylabel(_share(problems))
-    _legend(figure, list(curves["solver"].unique()), styles, "upper center", (0.5, 0.0), 2)
+    _legend(figure, _captions(curves, skips or {}), styles, "upper center", (0.5, 0.0), 2)
     return figure
 
 
@@ -121,13 +123,26 @@ def _draw(axes: Axes, curves: pd.DataFrame, styles: Styles, ticks: int = 8) -> N
         axes.text(0.5, 0.5, "no problem solved", ha="center", color="0.4", transform=axes.transAxes)
 
 
+def _captions(curves: pd.DataFrame, skips: Skips) -> dict[str, str]:
+    """A curve that ends low because its solver skipped problems must say so."""
+    labels = curves["solver"].unique()
+    return {
+        label: f"{label} ({skips[label].total():,} skipped)" if label in skips else label for label in labels
+    }
+
+
 def _legend(
-    figure: Figure, labels: list[str], styles: Styles, corner: Any, anchor: tuple[float, float], columns: int
+    figure: Figure,
+    labels: dict[str, str],
+    styles: Styles,
+    corner: Any,
+    anchor: tuple[float, float],
+    columns: int,
 ) -> None:
     handles = [Line2D([], [], **styles[label]) for label in labels]
     legend = figure.legend(handles, ["?"] * len(labels), loc=corner, bbox_to_anchor=anchor, ncols=columns)
     # Set afterwards, because matplotlib drops a label that starts with _ and reads $...$ as mathematics.
-    for text, label in zip(legend.get_texts(), labels, strict=True):
+    for text, label in zip(legend.get_texts(), labels.values(), strict=True):
         text.set(text=textwrap.fill(label, 48, break_on_hyphens=False), parse_math=False)
 
 

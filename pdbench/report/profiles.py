@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pdbench.analysis.costs import COLUMNS, skips_of
 from pdbench.analysis.profiles import curve_table
 from pdbench.files import write_csv
 from pdbench.report.figures import house_style, profile_figure, save, versus_figure
@@ -23,17 +24,18 @@ class ProfileWriter:
     folder: Path
     labels: Sequence[str]
     formats: Sequence[str]
+    uncounted: Sequence[str] = ()
 
     def write_all(self, costs: pd.DataFrame) -> int:
         """Write the profile of each test, cost and tolerance. Returns the number of figures."""
-        curves = curve_table(costs)
-        self._write_table("costs", costs)
+        curves, skips = curve_table(costs, self.uncounted), skips_of(costs)
+        self._write_table("costs", costs[COLUMNS])
         self._write_table("curves", curves)
         styles = assign_styles(self.labels)
         figures = curves.groupby(["test", "cost", "tolerance"], sort=False)
         with house_style():
             for (test, cost, _), panel in figures:
-                figure = profile_figure(panel, styles, costs["problem"].nunique())
+                figure = profile_figure(panel, styles, costs["problem"].nunique(), skips)
                 name = f"{test}-{cost}-{tolerance_name(panel['tolerance'].iloc[0])}"
                 save(figure, self.folder, name, self.formats)
         return figures.ngroups
@@ -44,10 +46,12 @@ class ProfileWriter:
         tables, drawn = [], 0
         with house_style():
             for rival, costs in pairs.items():
-                curves = curve_table(costs)
+                curves, skips = curve_table(costs), skips_of(costs)
+                if label in self.uncounted or rival in self.uncounted:
+                    curves = curves[curves["cost"] == "sec"]
                 tables.append(curves.assign(rival=rival))
                 for test, panels in curves.groupby("test", sort=False):
-                    figure = versus_figure(panels, styles, costs["problem"].nunique())
+                    figure = versus_figure(panels, styles, costs["problem"].nunique(), skips)
                     save(figure, self.folder, f"versus-{names[label]}-{names[rival]}-{test}", self.formats)
                     drawn += 1
         self._write_table(f"versus-{names[label]}", pd.concat(tables))

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import count
 from typing import Any
 
-from pdbench.solvers.registry import SOLVERS
+from pdbench.harness.catalogue import BUILT_IN
 
 # Paul Tol's "muted" scheme, which readers with the common colour deficiencies can tell apart, and black.
 _COLOURS = (
@@ -30,7 +30,7 @@ def assign_styles(labels: Sequence[str]) -> dict[str, dict[str, Any]]:
     places in order. Each time the ten colours come round, they meet other dashes and markers, and the
     markers change between filled and hollow.
     """
-    places = {name: place for place, name in enumerate(SOLVERS) if name in labels}
+    places = {name: place for place, name in enumerate(BUILT_IN) if name in labels}
     taken = set(places.values())
     free = (place for place in count() if place not in taken)
     return {label: _style(places[label] if label in places else next(free)) for label in labels}

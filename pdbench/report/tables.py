@@ -1,8 +1,9 @@
 """Tables as rows of text."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING
 
+from pdbench.analysis.skips import Skips
 from pdbench.report.names import tolerance_name
 
 if TYPE_CHECKING:
@@ -14,17 +15,33 @@ Table = tuple[list[str], list[list[str]]]
 
 def solved_table(costs: "pd.DataFrame") -> Table:
     """Return `solved_rows` of a cost table."""
-    from pdbench.analysis.costs import solved_counts
+    from pdbench.analysis.costs import skips_of, solved_counts
 
     counts = solved_counts(costs)
     tests = counts.columns.to_numpy()
     return solved_rows(
-        {(str(k), test, at): row[test, at] for k, row in counts.iterrows() for test, at in tests}
+        {(str(k), test, at): row[test, at] for k, row in counts.iterrows() for test, at in tests},
+        skips_of(costs),
     )
 
 
-def solved_rows(counts: Mapping[tuple[str, str, float], int]) -> Table:
-    """Tabulate the number of problems that each solver solved under each test."""
+def solved_rows(counts: Mapping[tuple[str, str, float], int], skips: Skips) -> Table:
+    """Tabulate the number of problems that each solver solved under each test, and skipped if any did."""
     labels, tests = dict.fromkeys(key[0] for key in counts), dict.fromkeys(key[1:] for key in counts)
     header = ["solver", *(f"{test}\n{tolerance_name(tolerance)}" for test, tolerance in tests)]
-    return header, [[label, *(str(counts[label, *test]) for test in tests)] for label in labels]
+    rows = [[label, *(str(counts[label, *test]) for test in tests)] for label in labels]
+    if not skips:
+        return header, rows
+    return [*header, "skipped"], [
+        [*row, str(skips[row[0]].total() if row[0] in skips else 0)] for row in rows
+    ]
+
+
+def footnotes(labels: Iterable[str], skips: Skips, uncounted: Collection[str]) -> Iterator[str]:
+    """Explain a table of solved counts: why each solver skipped what it did, and which has no nf2g."""
+    for label in labels:
+        if label in skips:
+            reasons = "; ".join(f"{number:,} because {reason}" for reason, number in skips[label].items())
+            yield f"{label} skipped {reasons}. A skipped problem counts as unsolved."
+        if label in uncounted:
+            yield f"{label} reads the data directly, so it has no nf2g and is in the time profiles only."

@@ -41,7 +41,10 @@ class FrozenProblem(_Record):
 
 
 class FrozenRun(_Record):
-    """The costs of passing q_sol at each tolerance, with None where the run did not."""
+    """The costs of passing q_sol at each tolerance, with None where the run did not.
+
+    A solver that has no nf2g has 0 where it passed.
+    """
 
     status: Status
     nf2g: list[Annotated[int, Field(ge=0, lt=2**63)] | None]

@@ -9,7 +9,14 @@ from typing import Any, NamedTuple, Self
 
 from pdbench.errors import InputError
 from pdbench.files import make_folder, remove_scratch_files, replacing, write_csv
-from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord, read_manifest, write_manifest
+from pdbench.results.manifest import (
+    Manifest,
+    ProblemRecord,
+    SolverRecord,
+    distinct_environments,
+    read_manifest,
+    write_manifest,
+)
 from pdbench.results.repeats import merged_run, merged_summary
 from pdbench.results.run import Run, Summary
 from pdbench.results.run_file import DamagedRunError, StoredRun, read_run, write_run
@@ -17,7 +24,8 @@ from pdbench.results.run_file import DamagedRunError, StoredRun, read_run, write
 MANIFEST, TABLE, RUNS, EARLIER = "manifest.json", "runs.csv", "runs", "earlier"
 
 _PROBLEM_COLUMNS = ("family", "n", "s")
-_SUMMARY_COLUMNS = ("status", "message", "f0", "f_best", "rg_s", "cc_s", "nf", "ng", "nf2g", "sec")
+_SUMMARY_COLUMNS = ("status", "message", "f0", "f_best", "rg_s", "cc_s")
+_COUNT_COLUMNS = ("nf", "ng", "nf2g")
 
 
 class Row(NamedTuple):
@@ -142,13 +150,26 @@ class Folder:
 
     def write_index(self, summaries: Mapping[str, Summary], environments: Iterable[dict[str, Any]]) -> None:
         """Write the table of the stored runs, and record the environments that made them."""
-        header = ["problem", *_PROBLEM_COLUMNS, "solver", *_SUMMARY_COLUMNS, "file", "log"]
+        header = [
+            "problem",
+            *_PROBLEM_COLUMNS,
+            "solver",
+            *_SUMMARY_COLUMNS,
+            *_COUNT_COLUMNS,
+            "sec",
+            "file",
+            "log",
+        ]
         of_problem, of_summary = attrgetter("name", *_PROBLEM_COLUMNS), attrgetter(*_SUMMARY_COLUMNS)
-        cells = (
-            [*of_problem(row.problem), row.label, *of_summary(row.summary), row.file, row.log]
-            for row in self.rows(summaries)
-        )
-        write_csv(self.path / TABLE, header, cells)
+        of_counts, uncounted = attrgetter(*_COUNT_COLUMNS), self.manifest.uncounted
+
+        def cells(row: Row) -> list[object]:
+            summary = row.summary
+            counts = [None] * len(_COUNT_COLUMNS) if row.label in uncounted else of_counts(summary)
+            measures = [*of_summary(summary), *counts, summary.sec]
+            return [*of_problem(row.problem), row.label, *measures, row.file, row.log]
+
+        write_csv(self.path / TABLE, header, map(cells, self.rows(summaries)))
         self._write_manifest(environments)
 
     def _listing(self, pattern: str = "*") -> set[str]:
@@ -162,7 +183,7 @@ class Folder:
             file.write(content)
 
     def _write_manifest(self, environments: Iterable[dict[str, Any]]) -> None:
-        self.manifest.environments = list({str(where): where for where in environments}.values())
+        self.manifest.environments = distinct_environments(environments)
         write_manifest(self.path / MANIFEST, self.manifest)
 
 

@@ -1,6 +1,7 @@
 """manifest.json: what an experiment's folder holds, and how it was made."""
 
 import json
+from collections.abc import Iterable
 from math import isfinite
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,16 +11,19 @@ from pydantic import BaseModel, Field, StringConstraints, ValidationError
 from pdbench.errors import InputError, shown
 from pdbench.files import replacing
 
-FORMAT_VERSION = 2
-"""Version 1 has no `repeats`, and reads as one of each run."""
+FORMAT_VERSION = 3
+"""Version 1 has no `repeats`, and reads as one of each run. Before version 3 every solver is `counted`."""
 
 Key = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]+$")]
 
 
 class SolverRecord(BaseModel):
+    """A solver. One that is not `counted` reads the data: it has no nf2g, and its stored counts are zero."""
+
     label: str
     name: str
     key: Key
+    counted: bool = True
 
 
 class ProblemRecord(BaseModel):
@@ -48,12 +52,31 @@ class Manifest(BaseModel):
     solvers: list[SolverRecord]
     problems: list[ProblemRecord]
 
+    @property
+    def uncounted(self) -> list[str]:
+        """The labels of the solvers that have no nf2g."""
+        return [solver.label for solver in self.solvers if not solver.counted]
+
     def timings(self, problem: ProblemRecord, solver: SolverRecord) -> list[str]:
         """Return the file of each repeat of a run."""
         return [problem.run_file(solver, repeat) for repeat in range(1, self.repeats + 1)]
 
     def run_files(self) -> set[str]:
         return {file for p in self.problems for s in self.solvers for file in self.timings(p, s)}
+
+
+def distinct_environments(environments: Iterable[dict[str, Any]]) -> list[dict[str, Any]]:
+    """List each environment once. Two are the same if one only names further packages, as a peer's does."""
+    kept: list[dict[str, Any]] = []
+    for where in {str(where): where for where in environments}.values():
+        for k, other in enumerate(kept):
+            ours, theirs = where.get("versions", {}), other.get("versions", {})
+            if where | {"versions": ours | theirs} == (both := other | {"versions": theirs | ours}):
+                kept[k] = both
+                break
+        else:
+            kept.append(where)
+    return kept
 
 
 def read_manifest(path: Path) -> Manifest:

@@ -59,6 +59,13 @@ class Run:
     output: str = ""
 
     @property
+    def is_skipped(self) -> bool:
+        """Whether the solver could not take the problem. It then passes no test, even one that x0 passes."""
+        return self.summary.status is Status.SKIPPED
+
+    @property
     def lows(self) -> Lows:
+        if self.is_skipped:
+            return Lows(self.summary.f0, np.inf, np.inf, np.inf)
         rg_s, cc_s = (float(self.trace[test].min(initial=np.inf)) for test in ("rg_s", "cc_s"))
         return Lows(self.summary.f0, self.summary.f_best, rg_s, cc_s)

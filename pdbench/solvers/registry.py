@@ -78,10 +78,3 @@ SOLVERS: dict[str, Solver] = {
     "pd-lm3": _pd_qn(hessians.lm3, "limited-memory Hessian LM3"),
     "pd-d": _pd_qn(hessians.d, "diagonal Hessian D"),
 }
-
-
-def find_solver(name: object) -> Solver:
-    """Return the solver of that name."""
-    if not isinstance(name, str) or name not in SOLVERS:
-        raise InputError(unknown("solver", name, SOLVERS))
-    return SOLVERS[name]

@@ -9,11 +9,12 @@ from pathlib import Path
 from typing import Any
 
 from pdbench.errors import InputError, shown, unknown
+from pdbench.harness.catalogue import BUILT_IN, find_solver, means_built_in
 from pdbench.harness.config.document import Document
 from pdbench.harness.config.users import Surveys, UserSolver
 from pdbench.harness.job import Entry, Guards
 from pdbench.harness.plugins.reference import Source, locate
-from pdbench.solvers.registry import SOLVERS, find_solver
+from pdbench.peers.registry import PEERS
 
 _MAX_ENTRIES = 1000
 _MAX_LABEL = 200
@@ -29,13 +30,13 @@ class _BuiltIn:
     depends_on = ()
 
     def check_option(self, option: str, value: object) -> Any:
-        solver = find_solver(self.name)
+        solver = BUILT_IN[self.name]
         if option not in solver.accepted:
             raise InputError(unknown(f"option of {self.name}:", option, ["label", *solver.options]))
         return solver.check_option(option, value)
 
     def complete(self, given: dict[str, Any], step_rule: str) -> dict[str, Any]:
-        return find_solver(self.name).complete({"step_rule": step_rule, **given})
+        return BUILT_IN[self.name].complete({"step_rule": step_rule, **given})
 
 
 def read_entries(
@@ -90,10 +91,13 @@ def _place(given: dict[str, Any], folder: Path) -> tuple[Source, str] | None:
         )
     name = given["name"]
     if not isinstance(name, str):
-        raise InputError(unknown("solver", name, SOLVERS))
+        raise InputError(unknown("solver", name, BUILT_IN))
     if "," in name and not (name.count(":") == 1 and name.rindex(",") < name.lower().rfind(".py:")):
         raise InputError(f"several solvers go in a list, as in [iht, bfs]; found {shown(name)}.")
-    return None if name in SOLVERS else locate(name, folder, list(SOLVERS))
+    if not means_built_in(name):
+        return locate(name, folder, list(BUILT_IN))
+    find_solver(name)  # raises if a peer's library is missing
+    return None
 
 
 def _expand(
@@ -134,6 +138,7 @@ def _expand(
                 solver.bundle,
                 solver.function,
                 solver.depends_on,
+                PEERS[solver.name].libraries if solver.bundle is None and solver.name in PEERS else (),
             )
 
 

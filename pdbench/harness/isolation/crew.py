@@ -22,7 +22,7 @@ _IDLE_PER_BUSY = 8
 
 
 class Crew:
-    """Each user's module gets workers of its own, so that it cannot change another solver's process.
+    """Each user's module and each peer library gets its own workers, so it cannot change another's process.
 
     Attributes
     ----------

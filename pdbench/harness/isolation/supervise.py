@@ -44,7 +44,7 @@ def _supervise(job: Job, cancelled: Callable[[], bool], shipped: bool) -> Run:
     bundle = job.entry.bundle
     light = job.with_bundle(None)
     while True:
-        with CREW.lend("built-in" if bundle is None else bundle.digest) as worker:
+        with CREW.lend(job.entry.code) as worker:
             order = pickle.dumps((light, worker.journal, bundle and CREW.stow(bundle, shipped)))
             with Journal.in_file(job.instance.n, worker.journal, create=True) as journal:
                 watch = _Watch(job, worker, journal, cancelled)

@@ -1,0 +1,65 @@
+"""abess: best-subset regression by splicing. It reads the data, so it makes no evaluation to count."""
+
+from functools import cache
+from typing import Annotated, Any
+
+import numpy as np
+
+from pdbench.numerics import Vector
+from pdbench.peers.options import CommonStart, Exchanges, ImportantSearch, MaxIter
+from pdbench.peers.regression import Regression
+from pdbench.solvers.task import Task
+
+
+def solve(
+    data: Regression,
+    task: Task,
+    max_iter: MaxIter = 20,
+    exchange_num: Exchanges = 5,
+    important_search: ImportantSearch = 128,
+    primary_model_fit_max_iter: Annotated[MaxIter, "of Newton's method, in a logistic fit"] = 10,
+    common_start: CommonStart = True,
+) -> Vector:
+    """Fit exactly the support size s. Of the start, the library takes the support alone."""
+    support = task.x0.nonzero()[0]
+    newton = {"primary_model_fit_max_iter": primary_model_fit_max_iter} if data.is_logistic else {}
+    return _fit(
+        data,
+        support_size=task.s,
+        A_init=support if common_start and support.size else None,
+        max_iter=max_iter,
+        exchange_num=exchange_num,
+        important_search=important_search,
+        **newton,
+    )
+
+
+def refusal(data: Regression | None) -> str | None:
+    """Say why the library cannot fit the data, if it cannot."""
+    if data is None:
+        return "abess needs the data of a least-squares or logistic objective"
+    if data.b.size < 3:  # it fits nothing to one row, and can loop for ever on two
+        return "abess needs at least three rows of data"
+    if data.is_logistic and np.unique(data.b).size < 2:
+        return "abess needs both classes among the labels"
+    return None
+
+
+@cache
+def warm_up() -> None:
+    """Import the library, and pay for each model's first call on data of no interest."""
+    A, b = np.random.default_rng(0).standard_normal((6, 3)), np.tile([-1.0, 1.0], 3)
+    for is_logistic in (False, True):
+        _fit(Regression(A, b, is_logistic), support_size=1)
+
+
+def _fit(data: Regression, **settings: Any) -> Vector:
+    import abess
+
+    kind = abess.LogisticRegression if data.is_logistic else abess.LinearRegression
+    model = kind(fit_intercept=False, thread=1, **settings)
+    try:
+        model.fit(data.A, data.b)
+    except OverflowError:  # it cannot normalise a column of zeros, and advises this
+        model.fit(data.A, data.b, is_normal=False)
+    return np.asarray(model.coef_, dtype=np.float64)
