@@ -1,13 +1,15 @@
 """abess: best-subset regression by splicing. It reads the data, so it makes no evaluation to count."""
 
 from functools import cache
+from math import sqrt
 from typing import Annotated, Any
 
 import numpy as np
 
-from pdbench.numerics import Vector
-from pdbench.peers.options import CommonStart, Exchanges, ImportantSearch, MaxIter
+from pdbench.numerics import Vector, norm
+from pdbench.peers.options import CommonStart, Exchanges, ImportantSearch, MaxIter, NewtonSteps
 from pdbench.peers.regression import Regression
+from pdbench.solvers.options import NonNegative
 from pdbench.solvers.task import Task
 
 
@@ -17,14 +19,21 @@ def solve(
     max_iter: MaxIter = 20,
     exchange_num: Exchanges = 5,
     important_search: ImportantSearch = 128,
-    primary_model_fit_max_iter: Annotated[MaxIter, "of Newton's method, in a logistic fit"] = 10,
+    primary_model_fit_max_iter: NewtonSteps = 10,
+    response_rms: Annotated[NonNegative, "least squares: b is scaled to this size; 0 leaves it"] = 1000.0,
     common_start: CommonStart = True,
 ) -> Vector:
-    """Fit exactly the support size s. Of the start, the library takes the support alone."""
+    """Fit exactly the support size s. Of the start, the library takes the support alone.
+
+    It makes no exchange that gains less than a fixed threshold, which suits noise of unit variance and would
+    stop it early on a small b. Scaling b scales the minimisers with it, and makes that threshold negligible.
+    """
+    rms = norm(data.b) / sqrt(data.b.size)
+    scale = response_rms / rms if response_rms and rms and not data.is_logistic else 1.0
     support = task.x0.nonzero()[0]
     newton = {"primary_model_fit_max_iter": primary_model_fit_max_iter} if data.is_logistic else {}
-    return _fit(
-        data,
+    x = _fit(
+        data._replace(b=scale * data.b),
         support_size=task.s,
         A_init=support if common_start and support.size else None,
         max_iter=max_iter,
@@ -32,6 +41,7 @@ def solve(
         important_search=important_search,
         **newton,
     )
+    return x / scale
 
 
 def refusal(data: Regression | None) -> str | None:
