@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, get_args
 
 from pdbench.checks import checked
 from pdbench.errors import InputError, unknown
-from pdbench.solvers import bfs, gss, iht, pss, zcws
+from pdbench.solvers import bfs, classic, gss, iht, pss, zcws
 from pdbench.solvers.options import StepRuleName
 from pdbench.solvers.pdqn import algorithm, hessians
 from pdbench.solvers.pdqn.settings import Settings
@@ -77,4 +77,5 @@ SOLVERS: dict[str, Solver] = {
     "pd-lm2": _pd_qn(hessians.lm2, "limited-memory Hessian LM2"),
     "pd-lm3": _pd_qn(hessians.lm3, "limited-memory Hessian LM3"),
     "pd-d": _pd_qn(hessians.d, "diagonal Hessian D"),
+    "pd-classic": Solver(classic.solve, "penalty decomposition of Lu and Zhang"),
 }
