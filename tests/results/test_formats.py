@@ -25,7 +25,8 @@ def test_every_stored_run_opens_and_agrees_with_its_table(version):
         (p.name, label): run for p, found in folder.comparable(folder.labels) for label, run in found.items()
     }
     table = pd.read_csv(folder.path / "runs.csv")
-    assert len(runs) == len(table) == 4
+    assert len(runs) == len(table) == (4 if version < 3 else 9)
+    table["nf2g"] = table["nf2g"].mask(table["solver"].isin(folder.manifest.uncounted), 0)
     for row in table.itertuples():
         run = runs[row.problem, row.solver]
         assert (run.summary.status, run.summary.nf2g, run.x.size) == (row.status, row.nf2g, row.n)
@@ -48,7 +49,8 @@ def test_every_stored_baseline_judges_every_stored_folder(version, baseline):
     result = invoke(
         "check", HERE / f"format-{version}", "--baseline", file, "--strict", "--max-cost-increase", 0
     )
-    assert (result.exit_code, result.stdout.splitlines()[-1]) == (0, "All 12 checks passed.")
+    checks = 12 if version < 3 else 13  # a solver that the baseline lacks is checked for errors
+    assert (result.exit_code, result.stdout.splitlines()[-1]) == (0, f"All {checks} checks passed.")
 
 
 @each_format

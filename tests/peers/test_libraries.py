@@ -1,0 +1,194 @@
+"""The adapters against the real libraries, in this process."""
+
+import signal
+from itertools import combinations
+
+import abess
+import numpy as np
+import pytest
+import skscope
+
+import pdbench
+from pdbench.harness.job import Entry, Job, perform
+from pdbench.harness.oracle import Limits
+from pdbench.peers.registry import PEERS
+from pdbench.peers.shield import Shield
+from pdbench.problems.objectives import LeastSquares, Logistic, PhaseRetrieval, Scaled
+from pdbench.problems.suite import Instance
+from support import problem_of, random_quadratic, run_solver
+
+CLASSES = {
+    "scope": skscope.ScopeSolver,
+    "foba": skscope.FobaSolver,
+    "grasp": skscope.GraspSolver,
+    "htp": skscope.HTPSolver,
+}
+each_of_skscope = pytest.mark.parametrize("name", CLASSES)
+QUADRATIC = random_quadratic(0, n=30, s=5)
+
+
+def run_peer(name, problem, **arguments):
+    assert PEERS[name].refusal(problem) is None
+    return run_solver(PEERS[name].load(problem), problem, **arguments)
+
+
+def minimize(name, fun=QUADRATIC.fun, jac=QUADRATIC.jac, **arguments):
+    return pdbench.minimize(fun, QUADRATIC.x0, jac, s=QUADRATIC.s, method=name, **arguments)
+
+
+def failing_at(call, function, failure):
+    calls = iter(range(1, 10**6))
+    return lambda x: failure(x) if next(calls) == call else function(x)
+
+
+@pytest.mark.parametrize(
+    ("name", "kind"), [*CLASSES.items(), ("abess", abess.LogisticRegression)], ids=[*CLASSES, "abess"]
+)
+def test_the_defaults_are_the_librarys(name, kind):
+    theirs = vars(kind() if name == "abess" else kind(10, 2))
+    ours = PEERS[name].complete({})
+    shared = ours.keys() - {"common_start", "response_rms"}
+    assert {key: ours[key] for key in shared} == {key: theirs[key] for key in shared}
+
+
+@each_of_skscope
+def test_the_run_is_the_librarys_own_with_repeats_charged_once(name):
+    problem, asked = QUADRATIC, []
+
+    def noted(kind, x):
+        asked.append((kind, x.copy()))
+        return getattr(problem, kind)(x)
+
+    x = CLASSES[name](problem.n, problem.s).solve(
+        lambda x: noted("fun", x),
+        gradient=lambda x: noted("jac", x),
+        init_params=problem.x0,
+        init_support_set=problem.x0.nonzero()[0],
+    )
+    counts, served, last, lows = {"fun": 0, "jac": 0}, set(), None, {}
+    for kind, point in asked:
+        served, last = served if point.tobytes() == last else set(), point.tobytes()
+        counts[kind] += kind not in served
+        served.add(kind)
+        if np.count_nonzero(point) <= problem.s:
+            lows.setdefault(problem.fun(point), (counts["fun"], counts["jac"]))
+
+    run = run_peer(name, problem)
+    assert run.summary.status == "finished"
+    assert (run.summary.nf, run.summary.ng) == (counts["fun"], counts["jac"])
+    assert run.summary.nf < sum(kind == "fun" for kind, _ in asked)
+    assert run.summary.f_best == min(lows) <= problem.fun(x)
+    first = run.trace[run.trace["f"] == min(lows)][0]
+    assert (first["nf"], first["ng"]) == lows[min(lows)]
+
+
+@each_of_skscope
+def test_the_budget_keeps_the_progress(name):
+    full = minimize(name)
+    result = minimize(name, max_nf2g=full.nf2g - 10)
+    assert result.status == "budget"
+    assert result.nf2g <= full.nf2g - 10
+    assert full.fun <= result.fun < QUADRATIC.fun(QUADRATIC.x0)
+
+
+@pytest.mark.parametrize("budget", [1, 2, 3, 4, 30])
+def test_scope_ends_at_any_budget(budget):
+    result = minimize("scope", max_nf2g=budget)
+    assert (result.status, result.nf2g <= budget) == ("budget", True)
+
+
+def test_a_time_limit_and_a_stop_test_reach_scope():
+    assert minimize("scope", max_seconds=1e-9).status == "timeout"
+    stopped = run_peer("scope", QUADRATIC, stop={"cc_s": 1e-2}).summary
+    assert stopped.message == "passed the stop test cc_s <= 0.01"
+    assert stopped.nf2g < run_peer("scope", QUADRATIC).summary.nf2g
+
+
+@each_of_skscope
+@pytest.mark.parametrize("error", [ZeroDivisionError, ValueError, KeyboardInterrupt, SystemExit])
+@pytest.mark.parametrize("where", ["fun", "jac"])
+def test_the_users_exception_reaches_the_user(name, error, where):
+    def fail(x):
+        raise error("mine")
+
+    with pytest.raises(error, match="mine"):
+        minimize(name, **{where: failing_at(4, getattr(QUADRATIC, where), fail)})
+
+
+@each_of_skscope
+def test_a_value_that_is_not_finite_ends_the_run_with_its_progress(name):
+    result = minimize(name, fun=failing_at(6, QUADRATIC.fun, lambda x: np.inf))
+    assert (result.status, result.success) == ("error", False)
+    assert "fun is not finite" in result.message
+    assert result.fun == QUADRATIC.fun(result.x) <= QUADRATIC.fun(QUADRATIC.x0)
+    assert "gradient is not finite" in minimize(name, jac=lambda x: x * np.nan).message
+
+
+def test_ctrl_c_interrupts_a_callback_and_waits_between_them():
+    passed = []
+
+    def interrupted(place):
+        signal.raise_signal(signal.SIGINT)
+        passed.append(place)
+
+    def between():
+        with Shield() as shield:
+            interrupted("between")
+            passed.append(shield.call(str, "stand-in", "answer"))
+
+    with pytest.raises(KeyboardInterrupt), Shield() as shield:
+        passed.append(shield.call(interrupted, "stand-in", "inside"))
+    with pytest.raises(KeyboardInterrupt):
+        between()
+    assert passed == ["stand-in", "between", "stand-in"]
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@pytest.mark.parametrize("name", PEERS)
+@pytest.mark.parametrize("x0", [[0, 0, 0, 0, 0], [1, 0, 0, 0, 0], [0, -5, 0, 4, 0]], ids=str)
+def test_a_start_may_have_a_short_support_or_no_gradient(name, x0):
+    problem = problem_of(LeastSquares(np.eye(5), np.array([0.0, -5, 0, 4, 0])), x0, s=2)
+    run = run_peer(name, problem, **({"step_size": 1.0} if name == "htp" else {}))
+    assert run.summary.status == "finished", run.summary.message
+    assert run.x == pytest.approx([0, -5, 0, 4, 0], abs=1e-5)
+
+
+@pytest.mark.parametrize("size", [1e-4, 1, 1e4])
+def test_abess_finds_the_best_subset_at_any_scale_beside_a_zero_column(size):
+    rng = np.random.default_rng(0)
+    A = rng.standard_normal((30, 9)) + 0.3
+    A[:, 4] = 0
+    b = size * (A[:, 6:] @ [1, -2, 1.5] + 0.1 * rng.standard_normal(30))
+    fits = [A[:, S] @ np.linalg.lstsq(A[:, S], b, rcond=None)[0] - b for S in combinations(range(9), 3)]
+    run = run_peer("abess", problem_of(Scaled(LeastSquares(A, b), 2.0), [1] * 3 + [0] * 6, s=3))
+    assert run.summary.f_best == pytest.approx(min(r @ r for r in fits) / 4, rel=1e-9)
+    assert run.summary.nf2g == 0
+
+
+@pytest.mark.parametrize("family", ["regression", "logistic", "control", "disjunctive"])
+def test_abess_minimises_the_suites_own_f(family):
+    job = Job(Instance(0, 0, family, 60, 9), Entry("abess", "abess", {}, libraries=("abess",)), Limits(), {})
+    run, again = perform(job), perform(job)
+    assert run.summary.cc_s < 1e-3
+    assert run.summary.f_best < 0.2 * run.summary.f0
+    assert run.x.tolist() == again.x.tolist()
+
+
+@pytest.mark.parametrize(
+    ("objective", "constraint", "phrase"),
+    [
+        (Scaled(PhaseRetrieval(np.eye(4), np.ones(4)), 2.0), "free", "least-squares or logistic"),
+        (LeastSquares(np.eye(4), np.ones(4)), "nonnegative", "no constraint"),
+        (LeastSquares(np.eye(2, 4), np.ones(2)), "free", "three rows"),
+        (Logistic(np.eye(4), np.ones(4)), "free", "both classes"),
+    ],
+)
+def test_abess_refuses_what_it_would_get_wrong(objective, constraint, phrase):
+    assert phrase in PEERS["abess"].refusal(problem_of(objective, [1, 0, 0, 0], 2, constraint))
+
+
+def test_minimize_says_why_a_peer_cannot_take_the_problem():
+    with pytest.raises(pdbench.InputError, match="skscope takes no constraint"):
+        minimize("foba", constraint="simplex")
+    with pytest.raises(pdbench.InputError, match="abess needs the data"):
+        minimize("abess")
