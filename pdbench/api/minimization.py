@@ -15,16 +15,24 @@ from pdbench.api.functions import Function, UserObjective
 from pdbench.api.session import Session
 from pdbench.checks import checked
 from pdbench.errors import InputError, shown
-from pdbench.harness.catalogue import find_solver
+from pdbench.harness.catalogue import BUILT_IN, find_solver
 from pdbench.harness.config.schema import Evaluations, Seconds, Seed
 from pdbench.harness.execute import BoundSolver, drive
 from pdbench.harness.oracle import Limits, RunEnded
 from pdbench.peers.bridge import NotFiniteError
-from pdbench.peers.registry import Peer
+from pdbench.peers.registry import PEERS, Peer
 from pdbench.problems.problem import Problem
 from pdbench.results.status import Status
 from pdbench.sets import ConstraintLike, parse_constraint
 from pdbench.solvers.task import Solve, Task
+
+
+class _Default(str):
+    """The name of a method that the caller did not choose."""
+
+
+_DEFAULT = _Default("pd-plus")
+_LOOK_ELSEWHERE_FIRST = ("pd-plus", *PEERS)
 
 
 def minimize(
@@ -34,7 +42,7 @@ def minimize(
     *,
     s: int,
     constraint: ConstraintLike = "free",
-    method: str | Solve = "pd-lm1",
+    method: str | Solve = _DEFAULT,
     max_nf2g: float = 20_000,
     max_seconds: float = inf,
     options: Mapping[str, Any] | None = None,
@@ -56,7 +64,8 @@ def minimize(
     constraint : str or dict
         As in `project`.
     method : str or callable
-        A name that ``pdbench list solvers`` shows, or a function ``solve(task, **options)``.
+        A name that ``pdbench list solvers`` shows, or a function ``solve(task, **options)``. A call that
+        names none, and gives only options of ``pd-lm1``, runs that.
     max_nf2g : float
         The budget of ``nfev + 2 njev``. The last gradient, which measures the answer, is part of it.
     max_seconds : float
@@ -86,16 +95,26 @@ def minimize(
     limits = Limits(checked("max_nf2g", max_nf2g, Evaluations), checked("max_seconds", max_seconds, Seconds))
     rng = np.random.default_rng(checked("seed", seed, Seed))
     problem = Problem("minimize", "user", s, constraint, x0, _objective(fun, jac))
+    if method is _DEFAULT and _are_for_pd_lm1(options):
+        method = "pd-lm1"
     solve = _bind(method, options or {}, problem)
 
     session = Session(problem, limits, estimate=jac is None or jac is False)
     task = Task(x0.copy(), s, constraint, rng, session.oracle.fun, session.jac, session.report)
     with suppress(RunEnded):
+        if method in _LOOK_ELSEWHERE_FIRST:
+            session.report(x0)  # so that the answer is no worse than x0, however soon the budget ends
         try:
             drive(solve, task)
         except NotFiniteError as error:
             session.oracle.end(Status.ERROR, str(error))
     return session.result()
+
+
+def _are_for_pd_lm1(options: object) -> bool:
+    """A program that was written with `pd-lm1` as the default, and sets its options, must keep working."""
+    accepted = BUILT_IN["pd-lm1"].accepted
+    return isinstance(options, Mapping) and len(options) > 0 and all(name in accepted for name in options)
 
 
 def _bind(method: str | Solve, options: Mapping[str, Any], problem: Problem) -> BoundSolver:

@@ -1,8 +1,9 @@
 """The solvers that pdbench knows by name: its own, and the peers."""
 
-from pdbench.errors import InputError, unknown
+from pdbench.errors import InputError
 from pdbench.harness.plugins.reference import installed_solvers
-from pdbench.peers.registry import INSTALL, PEERS
+from pdbench.peers.registry import INSTALL, PEERS, Peer
+from pdbench.solvers import registry
 from pdbench.solvers.registry import SOLVERS, Solver
 
 BUILT_IN: dict[str, Solver] = {**SOLVERS, **PEERS}
@@ -18,8 +19,7 @@ def means_built_in(name: str) -> bool:
 
 def find_solver(name: object) -> Solver:
     """Return the built-in solver of that name. A peer must be installed."""
-    if not isinstance(name, str) or name not in BUILT_IN:
-        raise InputError(unknown("solver", name, BUILT_IN))
-    if name in PEERS and not PEERS[name].is_installed:
+    solver = registry.find_solver(name, BUILT_IN)
+    if isinstance(solver, Peer) and not solver.is_installed:
         raise InputError(f"{name} {INSTALL}")
-    return BUILT_IN[name]
+    return solver

@@ -12,6 +12,8 @@ from pdbench.solvers import bfs, classic, gss, iht, pss, zcws
 from pdbench.solvers.options import StepRuleName
 from pdbench.solvers.pdqn import algorithm, hessians
 from pdbench.solvers.pdqn.settings import Settings
+from pdbench.solvers.plus import algorithm as plus
+from pdbench.solvers.plus.settings import Settings as PlusSettings
 from pdbench.solvers.task import Solve
 
 
@@ -77,5 +79,13 @@ SOLVERS: dict[str, Solver] = {
     "pd-lm2": _pd_qn(hessians.lm2, "limited-memory Hessian LM2"),
     "pd-lm3": _pd_qn(hessians.lm3, "limited-memory Hessian LM3"),
     "pd-d": _pd_qn(hessians.d, "diagonal Hessian D"),
+    "pd-plus": Solver(plus.solve, "thresholding, then swaps on a measured quadratic model", PlusSettings),
     "pd-classic": Solver(classic.solve, "penalty decomposition of Lu and Zhang"),
 }
+
+
+def find_solver(name: object, among: Mapping[str, Solver] = SOLVERS) -> Solver:
+    """Return the solver of that name."""
+    if not isinstance(name, str) or name not in among:
+        raise InputError(unknown("solver", name, among))
+    return among[name]

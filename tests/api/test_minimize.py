@@ -47,7 +47,9 @@ def test_every_call_of_the_users_functions_is_counted(method, budget, has_gradie
 
 
 def test_success_at_the_budget_means_stationary():
-    ample, scant = (pdbench.minimize(fun, START, jac=jac, s=2, max_nf2g=budget) for budget in (2000, 8))
+    ample, scant = (
+        pdbench.minimize(fun, START, jac=jac, s=2, method="pd-lm1", max_nf2g=budget) for budget in (2000, 8)
+    )
     assert (ample.status, ample.success) == ("budget", True)
     assert (scant.status, scant.success) == ("budget", False)
     assert "budget of 8" in scant.message
@@ -119,7 +121,8 @@ def test_the_users_exception_reaches_the_user():
         ({"x0": [1, np.nan, 0]}, "x0 must be finite"),
         ({"x0": [1j, 0, 0]}, "x0 must hold real numbers"),
         ({"method": "pd-lm"}, "Did you mean 'pd-lm"),
-        ({"options": {"memroy": 3}}, "Did you mean 'memory'"),
+        ({"method": "pd-lm1", "options": {"memroy": 3}}, "Did you mean 'memory'"),
+        ({"options": {"patients": 3}}, "Did you mean 'patience'"),
         ({"options": {"memory": -3}}, "memory must be at least 1"),
         ({"max_nf2g": -1}, "max_nf2g must be at least 1"),
         ({"jac": "2-point"}, "jac must be a function"),

@@ -1,0 +1,1 @@
+"""PD-plus: graduated sparsity, then a search among supports on a measured quadratic model."""

@@ -1,0 +1,95 @@
+"""A tabu search among supports on the model, whose best finds are then tried on f."""
+
+from collections.abc import Iterator
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from pdbench.numerics import Matrix, Vector, max_abs
+from pdbench.solvers.plus.descent import FAR, MANY_STEPS, Descent
+from pdbench.solvers.plus.model import Model
+from pdbench.solvers.plus.tableau import Tableau
+from pdbench.solvers.point import Point
+
+_IDLE_SWAPS = 100
+_MOST_SWAPS = 2000
+_TENURE = 8
+_TRIED = 3
+
+
+class _Find(NamedTuple):
+    value: float
+    key: bytes
+    x: Vector
+    inverse: Matrix
+
+
+class Exchange:
+    """Keeps the model from round to round, and remembers the supports that it has tried."""
+
+    def __init__(self, descent: Descent, size: int) -> None:
+        self._descent, self._size = descent, size
+        self._model: Model | None = None
+        self._tried: set[bytes] = set()
+
+    def run(self, point: Point) -> None:
+        """Walk from `point`, and descend from the lowest supports on the way that are new."""
+        descent, model = self._descent, self._model
+        task, record = descent.task, descent.record
+        if model is None or not (model.covers(record.best) and model.foretells(record.best)):
+            self._model = model = Model(task, record.best, self._size)
+        if not (point.is_usable() and model.covers(point)):
+            point = record.best
+        outside = point.x.copy()
+        outside[model.window] = 0
+
+        for find in self._finds(model, point, outside):
+            x = outside.copy()
+            x[model.window] = find.x
+            support = x.nonzero()[0]
+            start = record.visit(task.constraint.project_on(x, support))
+            inverse = find.inverse if len(find.inverse) == support.size else None
+            descent.minimise(start, support, MANY_STEPS, record.best.f, inverse)
+
+    def _finds(self, model: Model, point: Point, outside: Vector) -> list[_Find]:
+        task, tableau = self._descent.task, Tableau(model.around(point))
+        finds: list[_Find] = []
+        seen, rest = set(self._tried), outside.nonzero()[0]
+        for value in _walk(tableau, task.s - rest.size, task.rng):
+            if len(finds) < _TRIED or value < finds[-1].value:
+                held = tableau.z.nonzero()[0]
+                key = np.sort(np.concatenate((model.window[held], rest))).tobytes()
+                if held.size and key not in seen:
+                    seen.add(key)
+                    finds.append(_Find(value, key, tableau.x, tableau.inverse(held)))
+                    finds = sorted(finds, key=lambda find: find.value)[:_TRIED]
+        self._tried.update(find.key for find in finds)
+        return finds
+
+
+def _walk(tableau: Tableau, s: int, rng: np.random.Generator) -> Iterator[float]:
+    """Take the best swap, uphill too, that undoes no recent one. Yields the value at each support."""
+    barred_until = np.zeros(tableau.z.size, dtype=int)
+    lowest, idle = inf, 0
+    for count in range(1, _MOST_SWAPS):
+        tableau.settle(s, barred_until >= count)
+        if not (abs(tableau.value) < inf and max_abs(tableau.x) < FAR and np.count_nonzero(tableau.z) <= s):
+            return
+        yield tableau.value
+        idle = 0 if tableau.value < lowest - 1e-9 * abs(tableau.value) else idle + 1
+        lowest = min(lowest, tableau.value)
+        leaving, entering = tableau.z.nonzero()[0], (tableau.z == 0).nonzero()[0]
+        if idle >= min(_IDLE_SWAPS, leaving.size * entering.size):
+            return
+
+        gains = tableau.swap_gains(leaving, entering)
+        if tableau.value - gains.max() >= lowest - 1e-9 * abs(lowest):  # a new low may break the tabu
+            gains[barred_until[leaving] >= count] = -inf
+            gains[:, barred_until[entering] >= count] = -inf
+        row, column = divmod(int(gains.argmax()), entering.size)
+        i, j = leaving[row], entering[column]
+        tableau.hold(i, 0.0)
+        tableau.release(j)
+        barred_until[i] = count + rng.integers(1, max(1, min(2 * _TENURE, entering.size // 2)), endpoint=True)
+        barred_until[j] = count + rng.integers(min(_TENURE, leaving.size // 2), endpoint=True)

@@ -1,0 +1,101 @@
+"""A quadratic model of f on a window of indices, measured by differences of the gradient."""
+
+from math import inf
+from typing import NamedTuple
+
+import numpy as np
+
+from pdbench.numerics import Indices, Matrix, Vector, max_abs
+from pdbench.sets import SymmetricSet
+from pdbench.sets.ball import Ball
+from pdbench.sets.base import Symmetry, largest
+from pdbench.sets.simplex import Simplex, UnitSum
+from pdbench.solvers.point import Point
+from pdbench.solvers.task import Task
+
+_DIFFERENCE = 2.0**-16
+_COVER = 0.9
+_MISFIT = 0.3
+_FLAT_WALL = 1e4
+_CURVED_WALL = 10.0
+
+
+class BoundedQuadratic(NamedTuple):
+    """g'(z - x) + (z - x)'H(z - x) / 2, for lower <= z <= upper."""
+
+    x: Vector
+    g: Vector
+    H: Matrix
+    lower: Vector
+    upper: Vector
+
+
+class Model:
+    """The Hessian on a window of indices, at a cost of one gradient for each."""
+
+    def __init__(self, task: Task, point: Point, size: int) -> None:
+        self._constraint, self._centre = task.constraint, point
+        self.window = window = _window(task.constraint, point, size)
+        h = _DIFFERENCE * (max_abs(point.x) or 1.0)
+        H, x = np.empty((size, size)), point.x.copy()
+        for row, index in zip(H, window, strict=True):
+            x[index] += h
+            row[:] = task.jac(x)[window]
+            x[index] = point.x[index]
+        H -= point.g[window]
+        self._H: Matrix = np.nan_to_num((H + H.T) / (2 * h), nan=0.0, posinf=0.0, neginf=0.0)
+
+    def covers(self, point: Point) -> bool:
+        """Tell whether the window holds most of the nonzeros that one chosen for `point` would."""
+        chosen = _window(self._constraint, point, self.window.size)
+        held = chosen[point.x[chosen] != 0]
+        return bool(np.isin(held, self.window).sum() >= _COVER * held.size)
+
+    def foretells(self, point: Point) -> bool:
+        """Tell whether H gives roughly the curvature that f has on the way to `point`."""
+        d, y = (point.x - self._centre.x)[self.window], (point.g - self._centre.g)[self.window]
+        return bool(abs(d.dot(self._H.dot(d) - y)) <= _MISFIT * abs(d.dot(y)))
+
+    def around(self, point: Point) -> BoundedQuadratic:
+        """Return the model with the gradient at `point`, and with C reduced to bounds."""
+        return _fold(self._constraint, point, self.window, self._H.copy())
+
+
+def _window(constraint: SymmetricSet, point: Point, size: int) -> Indices:
+    """The support and the most promising other indices. A support that leaves no room gives its weakest."""
+    x, held = point.x, int(np.count_nonzero(point.x))
+    scores = constraint.entering_scores(x, point.g)
+    scores[x != 0] = np.inf
+    scores[largest(np.abs(x), max(0, min(held - size // 2, x.size - size)))] = -np.inf
+    return largest(scores, size)
+
+
+def _fold(constraint: SymmetricSet, point: Point, window: Indices, H: Matrix) -> BoundedQuadratic:
+    """Where C couples the coordinates, model its augmented Lagrangian on the face that x lies on."""
+    x, g = point.x[window], point.g[window]
+    low, high = constraint.interval or (0.0 if constraint.symmetry is Symmetry.NONNEGATIVE else -inf, inf)
+    lower, upper = np.full(x.size, low), np.full(x.size, high)
+    sizes, held = np.abs(x), x != 0
+    wall, bend = _FLAT_WALL, np.zeros(x.size)
+    if isinstance(constraint, Simplex | UnitSum):
+        normal = np.ones(x.size)
+    elif isinstance(constraint, Ball) and np.count_nonzero(point.x) <= 1:  # on an axis, a ball is an interval
+        return BoundedQuadratic(x, g, H, lower.clip(-constraint.radius), upper.clip(max=constraint.radius))
+    elif (
+        isinstance(constraint, Ball) and constraint.p < inf and not constraint.contains(point.x * (1 + 1e-6))
+    ):
+        p, top = constraint.p, max_abs(x)
+        if p == 1:  # the face is a simplex, in the orthant that the gradient points to
+            normal = np.where(np.where(held, x, -g) < 0, -1.0, 1.0)
+            lower[normal > 0] = upper[normal < 0] = 0
+        else:
+            normal, wall = np.sign(x) * (sizes / top) ** (p - 1), _CURVED_WALL
+            bend = (p - 1) / top * (np.where(held, sizes, sizes[held].mean()) / top) ** (p - 2)
+    else:
+        return BoundedQuadratic(x, g, H, lower, upper)
+
+    multiplier = -g[held].dot(normal[held]) / normal[held].dot(normal[held])
+    H[np.diag_indices(x.size)] += max(multiplier, 0) * bend
+    curvature = np.abs(H.diagonal()[held]).mean() + max_abs(g) / max_abs(x)
+    H += np.outer(normal, wall * curvature / normal[held].dot(normal[held]) * normal)
+    return BoundedQuadratic(x, g + multiplier * normal, H, lower, upper)

@@ -1,0 +1,140 @@
+"""The minimiser of a bounded quadratic on a support, kept up to date as indices come and go."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdbench.numerics import Indices, Matrix, Vector
+from pdbench.solvers.plus.model import BoundedQuadratic
+
+_FLAT = 1e-9  # a curvature below this, on a unit diagonal, is within the error of the differences
+
+
+class Tableau:
+    """The sweep operator (Goodnight 1979) on the Hessian, scaled to a unit diagonal.
+
+    An index is either free, or held at 0 or a bound. With F the free ones, M holds -inverse(H_FF) on F, and
+    the Schur complement of H_FF on the rest. So freeing or holding an index is one update of rank one.
+
+    Attributes
+    ----------
+    z : ndarray
+        The minimiser over the free entries, in the scaled units.
+    value : float
+        The model there.
+    """
+
+    def __init__(self, model: BoundedQuadratic) -> None:
+        from scipy.linalg.blas import dger  # slow to import, and in place where NumPy would make two passes
+
+        self._add_outer = dger
+        diagonal = np.abs(model.H.diagonal())
+        self._unit = unit = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0) ** -0.5
+        self._M = model.H * unit * unit[:, None]
+        self._lower, self._upper = model.lower / unit, model.upper / unit
+        self._is_bounded = bool(np.isfinite(model.lower).any() or np.isfinite(model.upper).any())
+        self._curvatures = self._M.diagonal()  # a view
+        self._pull = -model.g * unit  # minus the gradient, which is 0 on F
+        self.z = model.x / unit
+        self.free = np.zeros(unit.size, dtype=bool)
+        self.value = 0.0
+        for j in np.argsort(-np.abs(self.z), kind="stable")[: np.count_nonzero(self.z)]:
+            if self._lower[j] < self.z[j] < self._upper[j]:
+                self.release(j)
+
+    @property
+    def x(self) -> Vector:
+        """The minimiser, in the units of the model."""
+        return self.z * self._unit
+
+    def inverse(self, support: Indices) -> Matrix:
+        """Return the inverse Hessian on the free entries of `support`, and 1 / H_ii on the others."""
+        free, unit = self.free[support], self._unit[support]
+        inverse = np.where(np.outer(free, free), -self._M[np.ix_(support, support)], np.eye(support.size))
+        scaled: Matrix = inverse * unit * unit[:, None]
+        return scaled
+
+    def hold(self, i: int, at: float) -> None:
+        """Fix entry i, and minimise over the free ones again."""
+        if self.free[i]:
+            self._sweep(i)
+        self._shift(i, at - self.z[i])
+        self.z[i] = at
+
+    def release(self, j: int) -> None:
+        """Minimise over entry j too. Without curvature, it goes to a bound if there is one."""
+        if self._curvatures[j] > _FLAT:
+            self._shift(j, self._pull[j] / self._curvatures[j])
+            self._sweep(j)
+        elif np.isfinite(bound := self._upper[j] if self._pull[j] > 0 else self._lower[j]):
+            self.hold(j, bound)
+
+    def settle(self, s: int, barred: NDArray[np.bool_]) -> None:
+        """Hold what crosses a bound, free what pulls away from one, and fill the support to s greedily."""
+        for _ in range(2 * s + 10):  # this active-set rule can cycle
+            if self._is_bounded:
+                inside = self.z.clip(self._lower, self._upper)
+                worst = int(np.abs(self.z - inside).argmax())
+                if inside[worst] != self.z[worst]:
+                    self.hold(worst, inside[worst])
+                    continue
+            is_full = np.count_nonzero(self.z) >= s
+            if is_full and not self._is_bounded:
+                return
+            gains = self._gains(self._pull.copy(), self._curvatures.copy(), slice(None))
+            gains[self.free | ((self.z == 0) & (is_full | barred))] = 0
+            best = int(gains.argmax())
+            if not gains[best] > 0:
+                return
+            self.release(best)
+
+    def swap_gains(self, leaving: Indices, entering: Indices) -> Matrix:
+        """Return how far the value falls with each swap, the other free entries being minimised over again.
+
+        That is exact unless one of those crosses a bound.
+        """
+        z, free, own = self.z[leaving], self.free[leaving], self._curvatures[leaving]
+        stiffness = np.where(free, -1 / own, 0.0)
+        force = np.where(free, stiffness * z, z)
+        cost = np.where(free, force * z / 2, z * (self._pull[leaving] + own * z / 2))
+        coupling = self._M.take(leaving, 0).take(entering, 1)
+        pull = coupling * force[:, None]
+        pull += self._pull[entering]
+        coupling *= coupling
+        coupling *= stiffness[:, None]
+        coupling += self._curvatures[entering]
+        gains = self._gains(pull, coupling, entering)
+        gains -= cost[:, None]
+        return gains
+
+    def _gains(self, pull: Matrix, curvature: Matrix, j: Indices | slice) -> Matrix:
+        """The fall from the best move of each held entry j. Both arrays are overwritten."""
+        flat = curvature <= _FLAT
+        if not self._is_bounded:
+            pull *= pull
+            curvature *= 2
+            pull /= curvature
+            pull[flat] = 0
+            return pull
+        move = np.where(flat, np.copysign(np.inf, pull), pull / curvature)
+        move = move.clip(self._lower[j] - self.z[j], self._upper[j] - self.z[j])
+        move[np.isinf(move)] = 0
+        gains: Matrix = move * (pull - curvature * move / 2)
+        return gains
+
+    def _shift(self, j: int, move: float) -> None:
+        """Move the held entry j, with the free ones following."""
+        self.value += move * (self._curvatures[j] * move / 2 - self._pull[j])
+        change = move * self._M[j]
+        following = np.where(self.free, change, 0.0)
+        self.z -= following
+        self._pull -= change - following
+        self.z[j] += move
+
+    def _sweep(self, j: int) -> None:
+        M, column = self._M, self._M[j].copy()
+        pivot = column[j]
+        self._add_outer(-1 / pivot, column, column, a=M.T, overwrite_a=1)
+        M[j] = M[:, j] = column / abs(pivot)
+        M[j, j] = -1 / pivot
+        self.free[j] = not self.free[j]
+        self._pull[j] = 0
