@@ -13,7 +13,7 @@ class Settings:
     """No name is also an option of PD-QN: `minimize` tells by the names which method a call was meant for."""
 
     centre: Annotated[bool, "start from the point of C nearest to 0 if f is lower there than at x0"] = True
-    pursuits: Annotated[Count, "most supports of s indices tried at the start"] = 4
+    pursuits: Annotated[Count, "most supports of s indices tried at the start"] = 10
     shrink: Annotated[float, Ge(0), Lt(1), "share of the nonzeros that a level keeps; 0 has no levels"] = 0.8
     stir_steps: Annotated[Count, "most gradient steps in one stirring"] = 200
     window: Annotated[Count, "most indices in the quadratic model; 0 has no model"] = 1000
