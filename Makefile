@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: paper claims bench alarms gate baseline test lint
+.PHONY: paper claims leaderboard ablation planted large bench alarms gate baseline test lint
 .NOTPARALLEL:
 
 paper: $(VENV)/.installed
@@ -18,6 +18,22 @@ claims: $(VENV)/.installed
 	$(BIN)/pdbench run configs/paper.yaml
 	$(BIN)/pdbench run configs/backtracking.yaml
 	$(BIN)/python benchmarks/claims.py results/paper results/backtracking
+
+leaderboard: $(VENV)/.installed-peers
+	$(BIN)/pdbench run configs/leaderboard.yaml
+	$(BIN)/pdbench profile results/leaderboard
+	$(BIN)/python benchmarks/leaderboard.py results/leaderboard
+
+ablation: $(VENV)/.installed-peers
+	$(BIN)/pdbench run configs/leaderboard.yaml
+	$(BIN)/pdbench run configs/ablation.yaml
+	$(BIN)/python benchmarks/leaderboard.py results/leaderboard results/ablation
+
+planted: $(VENV)/.installed-peers
+	$(BIN)/python benchmarks/planted.py
+
+large: $(VENV)/.installed
+	$(BIN)/python benchmarks/large.py
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.speed $(ONLY)

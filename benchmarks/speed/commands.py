@@ -15,7 +15,7 @@ from typing import NamedTuple
 
 import psutil
 
-from pdbench.solvers.registry import SOLVERS
+from pdbench.harness.catalogue import RESERVED
 
 from .ratios import HEADER, Rows, at_least, at_most, in_turns, ratio
 
@@ -153,7 +153,7 @@ def scaling() -> Rows:
 
     def compare(small: Mapping[str, object], large: Mapping[str, object]) -> tuple[Usage, Usage]:
         def run(suite: Mapping[str, object]) -> Usage:
-            config = json.dumps({"suite": suite, "solvers": list(SOLVERS), "budget": {"nf2g": 1000}})
+            config = json.dumps({"suite": suite, "solvers": sorted(RESERVED), "budget": {"nf2g": 1000}})
             return use({"c.yaml": config}, "pdbench", "run", "c.yaml", watch_memory=True)
 
         first, middle, last = run(small), run(large), run(small)

@@ -39,9 +39,15 @@ def solved_rows(counts: Mapping[tuple[str, str, float], int], skips: Skips) -> T
 
 def footnotes(labels: Iterable[str], skips: Skips, uncounted: Collection[str]) -> Iterator[str]:
     """Explain a table of solved counts: why each solver skipped what it did, and which has no nf2g."""
+    alike: dict[str, list[str]] = {}
     for label in labels:
         if label in skips:
             reasons = "; ".join(f"{number:,} because {reason}" for reason, number in skips[label].items())
-            yield f"{label} skipped {reasons}. A skipped problem counts as unsolved."
+            alike.setdefault(f"skipped {reasons}.", []).append(label)
         if label in uncounted:
-            yield f"{label} reads the data directly, so it has no nf2g and is in the time profiles only."
+            fact = "reads the data directly, so it has no nf2g and is in the time profiles only."
+            alike.setdefault(fact, []).append(label)
+    for fact, names in alike.items():
+        yield f"{'Each of ' if len(names) > 1 else ''}{', '.join(names)} {fact}"
+    if skips:
+        yield "A skipped problem counts as unsolved."

@@ -41,7 +41,7 @@ def says_what_was_skipped(output):
     rows = [line.split() for line in output.splitlines()]
     return (
         all([label, *[str(8 - number)] * 3, str(number)] in rows for label, number in SKIPPED.items())
-        and output.count("scope skipped 2 because skscope takes no constraint") == 1
+        and output.count("Each of scope, foba skipped 2 because skscope takes") == 1
         and "abess reads the data directly, so it has no nf2g" in output
     )
 

@@ -18,8 +18,8 @@ FAR = 1e100
 _TOLERANCE = 1e-9  # of the projected gradient, relative to the first gradient
 _ARMIJO = 1e-4
 _TRIALS = 30
-_IDLE_STEPS = 5
-_OPTIMISM = 10.0
+_IDLE_STEPS = 5  # in a row, that change f by rounding alone
+_OPTIMISM = 10.0  # f is taken to fall by at most this many times what the slope promises
 
 Pairs = deque[tuple[Vector, Vector, float]]
 """Differences d of x and y of the projected gradient, with 1 / d'y."""

@@ -12,10 +12,10 @@ from pdbench.solvers.plus.model import Model
 from pdbench.solvers.plus.tableau import Tableau
 from pdbench.solvers.point import Point
 
-_IDLE_SWAPS = 100
+_IDLE_SWAPS = 100  # in a row without a new low
 _MOST_SWAPS = 2000
-_TENURE = 8
-_TRIED = 3
+_TENURE = 8  # the mean number of swaps for which an index that left stays out
+_TRIED = 3  # supports of one walk
 
 
 class _Find(NamedTuple):
@@ -41,7 +41,7 @@ class Exchange:
             self._model = model = Model(task, record.best, self._size)
         if not (point.is_usable() and model.covers(point)):
             point = record.best
-        outside = point.x.copy()
+        outside = point.x.copy()  # these entries stay as they are during the walk
         outside[model.window] = 0
 
         for find in self._finds(model, point, outside):

@@ -13,9 +13,10 @@ from pdbench.sets.simplex import Simplex, UnitSum
 from pdbench.solvers.point import Point
 from pdbench.solvers.task import Task
 
-_DIFFERENCE = 2.0**-16
+_DIFFERENCE = 2.0**-16  # long enough for a gradient that is itself estimated by differences
 _COVER = 0.9
 _MISFIT = 0.3
+# The penalty for leaving a face, over f's curvature. A curved face leaves its own tangent, so gets less.
 _FLAT_WALL = 1e4
 _CURVED_WALL = 10.0
 
@@ -81,9 +82,7 @@ def _fold(constraint: SymmetricSet, point: Point, window: Indices, H: Matrix) ->
         normal = np.ones(x.size)
     elif isinstance(constraint, Ball) and np.count_nonzero(point.x) <= 1:  # on an axis, a ball is an interval
         return BoundedQuadratic(x, g, H, lower.clip(-constraint.radius), upper.clip(max=constraint.radius))
-    elif (
-        isinstance(constraint, Ball) and constraint.p < inf and not constraint.contains(point.x * (1 + 1e-6))
-    ):
+    elif isinstance(constraint, Ball) and constraint.p < inf and not constraint.contains(1.000001 * point.x):
         p, top = constraint.p, max_abs(x)
         if p == 1:  # the face is a simplex, in the orthant that the gradient points to
             normal = np.where(np.where(held, x, -g) < 0, -1.0, 1.0)

@@ -10,7 +10,7 @@ _FLAT = 1e-9  # a curvature below this, on a unit diagonal, is within the error 
 
 
 class Tableau:
-    """The sweep operator (Goodnight 1979) on the Hessian, scaled to a unit diagonal.
+    """The sweep operator on the Hessian, scaled to a unit diagonal.
 
     An index is either free, or held at 0 or a bound. With F the free ones, M holds -inverse(H_FF) on F, and
     the Schur complement of H_FF on the rest. So freeing or holding an index is one update of rank one.
@@ -29,7 +29,7 @@ class Tableau:
         self._add_outer = dger
         diagonal = np.abs(model.H.diagonal())
         self._unit = unit = np.where(diagonal > 0, diagonal, diagonal.max() or 1.0) ** -0.5
-        self._M = model.H * unit * unit[:, None]
+        self._M = np.ascontiguousarray(model.H * unit * unit[:, None])  # or dger would update a copy
         self._lower, self._upper = model.lower / unit, model.upper / unit
         self._is_bounded = bool(np.isfinite(model.lower).any() or np.isfinite(model.upper).any())
         self._curvatures = self._M.diagonal()  # a view

@@ -9,9 +9,9 @@ from pdbench.sets.base import largest
 from pdbench.solvers.plus.descent import FAR, FEW_STEPS, MANY_STEPS, Descent
 from pdbench.solvers.point import Point
 
-_PURSUIT_GAIN = 1e-3
+_PURSUIT_GAIN = 1e-3  # as a share of the whole fall from the start
 _MOMENTUM = 0.9
-_WIDENING = (1.1, 1.6)
+_WIDENING = (1.1, 1.6)  # the range of the nonzeros while stirring, over s
 
 
 def pursue(descent: Descent, start: Point, supports: int) -> None:
@@ -39,8 +39,8 @@ def graduate(descent: Descent, point: Point, support: Indices, shrink: float) ->
 def stir(descent: Descent, point: Point, steps: int) -> tuple[Point, Indices]:
     """Threshold with momentum, blind to f, and return the last point with its somewhat more than s indices.
 
-    As in approximate message passing (Donoho, Maleki and Montanari 2009), an index whose gradient is small
-    but steady gathers enough to come in. Entries near the threshold are shrunk, so they give way smoothly.
+    As in approximate message passing, an index whose gradient is small but steady gathers enough to come in.
+    Entries near the threshold are shrunk, so that they give way smoothly.
     """
     task, constraint = descent.task, descent.task.constraint
     size = min(task.n, int(task.s * task.rng.uniform(*_WIDENING)) + 2)
@@ -56,7 +56,7 @@ def stir(descent: Descent, point: Point, steps: int) -> tuple[Point, Indices]:
         chosen = near[largest(sizes[near], size)] if near.size >= size else largest(sizes, size)
         kept = v[chosen]
         if threshold := least(sizes[chosen]):
-            kept -= threshold * (threshold / kept)  # Breiman's garrote
+            kept -= threshold * (threshold / kept)  # the garrote
         x_new = np.zeros(task.n)
         x_new[chosen] = constraint.project(kept)
         g_new = task.jac(x_new)

@@ -1,0 +1,146 @@
+"""Print the tables of docs/leaderboard.md. Given the ablation's folder too, print that of docs/pd-plus.md.
+
+Usage: python benchmarks/leaderboard.py LEADERBOARD [ABLATION]
+"""
+
+import sys
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from claims import markdown
+
+from pdbench.analysis.costs import cost_table
+from pdbench.analysis.profiles import LEAST_COST
+from pdbench.results.folder import Folder
+from pdbench.results.manifest import ProblemRecord
+from pdbench.results.run import Run
+
+CHAMPION = "pd-plus"
+TRIVIAL = "disjunctive"  # its optimum is 0, which a solver that starts there has at once
+TOLERANCES = (1e-3, 1e-6)
+TESTS = (("q_sol", 1e-3), ("q_sol", 1e-6), ("cc_s", 1e-6))
+SOLVED = ["q_sol 1e-3", "q_sol 1e-6", "cc_s 1e-6"]
+
+Compared = list[tuple[ProblemRecord, dict[str, Run]]]
+
+
+def wide(costs: pd.DataFrame, cost: str, test: str = "q_sol", tolerance: float = 1e-3) -> pd.DataFrame:
+    """Return one cost, with a row for each problem and a column for each solver. It is NaN where unsolved."""
+    chosen = costs[(costs["test"] == test) & (costs["tolerance"] == tolerance)]
+    table = chosen.pivot(index="problem", columns="solver", values=cost).astype(float)
+    return table.clip(lower=LEAST_COST[cost])
+
+
+def solved(costs: pd.DataFrame) -> pd.DataFrame:
+    return pd.DataFrame(
+        {name: wide(costs, "sec", *test).count() for name, test in zip(SOLVED, TESTS, strict=True)}
+    )
+
+
+def cheapest(costs: pd.DataFrame) -> pd.DataFrame:
+    """Mark the solvers with the fewest nf2g to q_sol 1e-3 on each problem. All that tie are marked."""
+    table = wide(costs, "nf2g")
+    return table.eq(table.min(axis=1), axis=0)
+
+
+def mean_ratio(table: pd.DataFrame, top: str, bottom: str) -> str:
+    """The geometric mean over the problems that both solve."""
+    ratios = (table[top] / table[bottom]).dropna()
+    return f"{np.exp(np.log(ratios).mean()):.2f}" if len(ratios) else ""
+
+
+def standings(costs: pd.DataFrame) -> str:
+    counts, firsts = solved(costs), cheapest(costs).sum()
+    nf2g, sec = wide(costs, "nf2g"), wide(costs, "sec")
+    taken = costs[costs["skipped"].isna()].groupby("solver")["problem"].nunique()
+    rows = [
+        [
+            label,
+            str(taken[label]),
+            *map(str, counts.loc[label]),
+            str(firsts[label]) if nf2g[label].count() else "",
+            *(mean_ratio(table, CHAMPION, label) if label != CHAMPION else "" for table in (nf2g, sec)),
+        ]
+        for label in counts.sort_values(SOLVED, ascending=False).index
+    ]
+    return markdown(["solver", "takes", *SOLVED, "fewest nf2g", "nf2g ratio", "time ratio"], rows)
+
+
+def families(costs: pd.DataFrame, problems: Iterable[ProblemRecord]) -> str:
+    family = pd.Series({problem.name: problem.family for problem in problems})
+    passed = wide(costs, "sec").notna().groupby(family).sum()
+    firsts = cheapest(costs).groupby(family).sum()
+
+    def cells(counts: pd.DataFrame, name: str) -> list[str]:
+        others = counts.drop(columns=CHAMPION).T[name]
+        best = others.index[others == others.max()]
+        more = f" and {len(best) - 1} more" if len(best) > 1 else ""
+        return [str(counts[CHAMPION][name]), f"{others.max()} ({best[0]}{more})" if others.max() else "0"]
+
+    rows = [
+        [name, str((family == name).sum()), *cells(passed, name), *cells(firsts, name)]
+        for name in family.unique()
+    ]
+    return markdown(["family", "problems", "q_sol 1e-3", "best other", "fewest nf2g", "best other"], rows)
+
+
+def losses(compared: Compared) -> str:
+    rows = []
+    for problem, runs in compared:
+        winner = min(runs, key=lambda label: runs[label].summary.f_best)
+        ours, f_opt = runs[CHAMPION].summary, runs[winner].summary.f_best
+        if ours.f_best - f_opt > 1e-6 * (ours.f0 - f_opt):
+            gap = (ours.f_best - f_opt) / (ours.f0 - f_opt)
+            rows.append([problem.name, str(problem.n), str(problem.s), f"{gap:.0e}", winner])
+    return markdown(["problem", "n", "s", "q_sol", "lowest"], rows)
+
+
+def ablation(board: Compared, uncounted: list[str], variants: Compared) -> str:
+    """Judge the variants by one f_opt over all runs, and let each take the champion's seat for `fewest`."""
+    rivals = {problem.name: {k: run for k, run in runs.items() if k != CHAMPION} for problem, runs in board}
+
+    def costs_with(labels: Iterable[str]) -> pd.DataFrame:
+        joined = ((p, rivals[p.name] | {label: runs[label] for label in labels}) for p, runs in variants)
+        return cost_table(joined, TOLERANCES, uncounted)
+
+    labels = list(variants[0][1])
+    together = costs_with(labels)
+    counts, nf2g = solved(together), wide(together, "nf2g")
+    rows = [
+        [
+            label,
+            *map(str, counts.loc[label]),
+            str(cheapest(costs_with([label]))[label].sum()),
+            mean_ratio(nf2g, label, CHAMPION),
+            f"{np.mean([runs[label].summary.nf2g for _, runs in variants]):,.0f}",
+        ]
+        for label in labels
+    ]
+    return markdown(["variant", *SOLVED, "fewest nf2g", "nf2g ratio", "mean nf2g spent"], rows)
+
+
+def main(paths: list[str]) -> None:
+    if len(paths) not in (1, 2):
+        sys.exit(__doc__)
+    folders = [Folder.open(Path(path)) for path in paths]
+    board, *variants = (list(folder.comparable(folder.labels)) for folder in folders)
+    uncounted = folders[0].manifest.uncounted
+    if variants:
+        print(ablation(board, uncounted, variants[0]))
+        return
+    costs = cost_table(board, TOLERANCES, uncounted)
+    ours = [runs[CHAMPION].summary for _, runs in board]
+    print(standings(costs), families(costs, (problem for problem, _ in board)), losses(board), sep="\n\n")
+    rest = cost_table(((p, runs) for p, runs in board if p.family != TRIVIAL), TOLERANCES, uncounted)
+    print(f"\nWithout {TRIVIAL}:\n\n{standings(rest)}")
+    print(
+        f"\n{CHAMPION} stopped by itself on {sum(one.status == 'finished' for one in ours)} of {len(ours)}, "
+        f"after a median of {np.median([one.nf2g for one in ours]):,.0f} nf2g "
+        f"and {np.median([one.sec for one in ours]):.2f} s."
+    )
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
