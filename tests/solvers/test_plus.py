@@ -163,6 +163,13 @@ def test_asks_only_about_finite_points_when_f_has_no_lower_bound(constraint):
     assert -np.inf < result.fun < -1e6
 
 
+def test_survives_stirring_from_zero_with_a_step_that_has_run_away():
+    c = np.array([-1.0, 2])
+    for seed in range(6):  # some draw a restart that is projected to 0
+        result = pdbench.minimize(c.dot, np.zeros(2), lambda x: c, s=1, constraint="nonnegative", seed=seed)
+        assert result.x[0] > 1e6
+
+
 def test_returns_the_start_of_a_constant_function():
     result = pdbench.minimize(lambda x: 3.0, [1.0, 0, 0], jac=np.zeros_like, s=1)
     assert (result.fun, result.status) == (3.0, "finished")

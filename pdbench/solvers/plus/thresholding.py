@@ -45,7 +45,7 @@ def stir(descent: Descent, point: Point, steps: int) -> tuple[Point, Indices]:
     task, constraint = descent.task, descent.task.constraint
     size = min(task.n, int(task.s * task.rng.uniform(*_WIDENING)) + 2)
     x, g, velocity, step = point.x, point.g, np.zeros(task.n), descent.step / 2
-    support, threshold = x.nonzero()[0], 0.0
+    support, threshold = constraint.super_support(x, g, task.s), 0.0
     for _ in range(min(steps, task.n // 2)):
         velocity *= _MOMENTUM
         velocity += descent.projected(x, g)
