@@ -22,7 +22,7 @@ from pdbench.sets.box import FREE
 
 N, ROWS = 1000, 250
 SEEDS = range(5, 15)
-SIZES = {"Gaussian": (60, 70, 80, 90, 100, 110, 120, 125), "random signs": (50, 60, 70, 80)}
+SIZES = {"Gaussian": (60, 70, 80, 90, 100, 110, 120, 125), "±1": (50, 60, 70, 80)}
 ENTRIES: dict[str, tuple[str, dict[str, Any]]] = {
     "pd-plus": ("pd-plus", {}),
     "pd-plus, no stirring": ("pd-plus", {"stir_steps": 0}),
@@ -62,7 +62,7 @@ def main() -> None:
                 [label, *(str(sum(pool.map(partial(recovers, label, entries, s), SEEDS))) for s in sizes)]
                 for label in ENTRIES
             ]
-            print(markdown([f"{entries}, s =", *map(str, sizes)], rows), end="\n\n", flush=True)
+            print(markdown([f"{entries} entries, s =", *map(str, sizes)], rows), end="\n\n", flush=True)
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ suite:
 # `pdbench list solvers` shows each solver's options. An entry may be a mapping, and a list in it makes a grid:
 #   - {name: pd-lm1, label: PD-LM1-b, warm_start_iterations: 300}
 #   - {name: pd-d, warm_start_iterations: [250, 300, 350]}
-# There is also pd-classic; and with the extra [peers], scope, foba, grasp, htp and abess.
+# There are also pd-plus and pd-classic; and with the extra [peers], scope, foba, grasp, htp and abess.
 # Your own solver is a function solve(task, **options) in a file, whose path is relative to this one:
 #   - {name: "mine.py:solve", label: mine}
 solvers:
