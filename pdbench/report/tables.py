@@ -25,7 +25,7 @@ def solved_table(costs: "pd.DataFrame") -> Table:
     )
 
 
-def solved_rows(counts: Mapping[tuple[str, str, float], int], skips: Skips) -> Table:
+def solved_rows(counts: Mapping[tuple[str, str, float], int], skips: Skips | None = None) -> Table:
     """Tabulate the number of problems that each solver solved under each test, and skipped if any did."""
     labels, tests = dict.fromkeys(key[0] for key in counts), dict.fromkeys(key[1:] for key in counts)
     header = ["solver", *(f"{test}\n{tolerance_name(tolerance)}" for test, tolerance in tests)]
