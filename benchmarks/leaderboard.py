@@ -11,10 +11,11 @@ import numpy as np
 import pandas as pd
 from claims import markdown
 
-from pdbench.analysis.costs import cost_table
+from pdbench.analysis.costs import cost_table, solved_counts
 from pdbench.analysis.profiles import LEAST_COST
 from pdbench.results.folder import Folder
 from pdbench.results.manifest import ProblemRecord
+from pdbench.results.measures import q_sol
 from pdbench.results.run import Run
 
 CHAMPION = "pd-plus"
@@ -26,17 +27,15 @@ SOLVED = ["q_sol 1e-3", "q_sol 1e-6", "cc_s 1e-6"]
 Compared = list[tuple[ProblemRecord, dict[str, Run]]]
 
 
-def wide(costs: pd.DataFrame, cost: str, test: str = "q_sol", tolerance: float = 1e-3) -> pd.DataFrame:
-    """Return one cost, with a row for each problem and a column for each solver. It is NaN where unsolved."""
-    chosen = costs[(costs["test"] == test) & (costs["tolerance"] == tolerance)]
+def wide(costs: pd.DataFrame, cost: str) -> pd.DataFrame:
+    """Return a cost of q_sol 1e-3, with problems as rows and solvers as columns. It is NaN where unsolved."""
+    chosen = costs[(costs["test"] == "q_sol") & (costs["tolerance"] == 1e-3)]
     table = chosen.pivot(index="problem", columns="solver", values=cost).astype(float)
     return table.clip(lower=LEAST_COST[cost])
 
 
 def solved(costs: pd.DataFrame) -> pd.DataFrame:
-    return pd.DataFrame(
-        {name: wide(costs, "sec", *test).count() for name, test in zip(SOLVED, TESTS, strict=True)}
-    )
+    return solved_counts(costs)[list(TESTS)].set_axis(SOLVED, axis=1).sort_index()
 
 
 def cheapest(costs: pd.DataFrame) -> pd.DataFrame:
@@ -91,8 +90,7 @@ def losses(compared: Compared) -> str:
     for problem, runs in compared:
         winner = min(runs, key=lambda label: runs[label].summary.f_best)
         ours, f_opt = runs[CHAMPION].summary, runs[winner].summary.f_best
-        if ours.f_best - f_opt > 1e-6 * (ours.f0 - f_opt):
-            gap = (ours.f_best - f_opt) / (ours.f0 - f_opt)
+        if (gap := float(q_sol(ours.f_best, ours.f0, f_opt))) > 1e-6:
             rows.append([problem.name, str(problem.n), str(problem.s), f"{gap:.0e}", winner])
     return markdown(["problem", "n", "s", "q_sol", "lowest"], rows)
 
