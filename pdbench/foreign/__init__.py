@@ -1,0 +1,1 @@
+"""Other tools' results: cost tables, and the files of perprof-py."""
