@@ -1,0 +1,78 @@
+"""What one file says, and the joining of several into one table."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from pdbench.errors import InputError, shown
+from pdbench.foreign.table import CostTable
+
+
+class Entry(NamedTuple):
+    """One solver's cost on one problem: NaN if unsolved. `source` and `row` say where it stands.
+
+    An entry that is not `counted` does not by itself put its problem in the comparison.
+    """
+
+    problem: str
+    solver: str
+    cost: float
+    source: str
+    row: int
+    counted: bool = True
+
+
+def join(entries: Sequence[Entry], notes: list[str]) -> CostTable:
+    """Return the table of all entries, with problems and solvers in order of first appearance."""
+    pairs = _distinct(entries)
+    counted = {entry.problem for entry in entries if entry.counted}
+    named = dict.fromkeys(entry.problem for entry in entries)
+    problems = {name: k for k, name in enumerate(name for name in named if name in counted)}
+    solvers = {name: k for k, name in enumerate(dict.fromkeys(entry.solver for entry in entries))}
+    if not problems:
+        raise InputError(
+            f"{entries[0].source}: every cost is infinite or reaches maxtime, so nothing is left to compare."
+        )
+    if left_out := [name for name in named if name not in counted]:
+        notes.append(
+            f"Left out, as by perprof-py: {len(left_out)} of {len(named)} problems, such as "
+            f"{shown(left_out[0])}, whose every cost is infinite or reaches maxtime. "
+            "To count one as unsolved, give it the flag d and a lower cost."
+        )
+
+    costs = np.full((len(problems), len(solvers)), np.nan)
+    kept = [entry for entry in entries if entry.problem in problems]
+    costs[[problems[e.problem] for e in kept], [solvers[e.solver] for e in kept]] = [e.cost for e in kept]
+    if len(kept) < costs.size:
+        problem, solver = next((p, s) for p in problems for s in solvers if (p, s) not in pairs)
+        notes.append(
+            f"Counted as unsolved: {costs.size - len(kept)} of {costs.size} pairs of problem and solver, "
+            f"which have no row. The first is {shown(solver)} on {shown(problem)}."
+        )
+    notes += _lookalikes("problems", list(problems)) + _lookalikes("solvers", list(solvers))
+    return CostTable(list(problems), list(solvers), costs, notes)
+
+
+def _distinct(entries: Sequence[Entry]) -> dict[tuple[str, str], Entry]:
+    pairs: dict[tuple[str, str], Entry] = {}
+    for entry in entries:
+        first = pairs.setdefault((entry.problem, entry.solver), entry)
+        if first is not entry:
+            where = f"row {first.row}" if first.source == entry.source else f"{first.source}, row {first.row}"
+            raise InputError(
+                f"{entry.source}, row {entry.row}: a duplicate of {where}: both give the cost of solver "
+                f"{shown(entry.solver)} on problem {shown(entry.problem)}. Keep one, or name them apart."
+            )
+    return pairs
+
+
+def _lookalikes(kind: str, names: Sequence[str]) -> list[str]:
+    seen: dict[str, str] = {}
+    for name in names:
+        first = seen.setdefault(name.casefold().replace("_", "-"), name)
+        if first != name:
+            return [
+                f"{shown(first)} and {shown(name)} count as two {kind}. If they are one, spell them alike."
+            ]
+    return []
