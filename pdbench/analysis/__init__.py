@@ -1,1 +1,1 @@
-"""From results to numbers: costs and profiles. Nothing here reads, writes or prints."""
+"""From results to numbers: costs, profiles and rankings. Nothing here reads, writes or prints."""

@@ -6,7 +6,7 @@ from math import nan
 
 import pandas as pd
 
-from pdbench.analysis.passing import Compared, first_costs, reference_value
+from pdbench.analysis.passing import Compared, f_opt_of, first_costs
 from pdbench.analysis.skips import Skips, count_skips
 from pdbench.results.measures import TESTS
 
@@ -23,7 +23,7 @@ def cost_table(
     """
     rows = []
     for problem, runs in compared:
-        f_opt = reference_value(problem, (run.summary.f_best for run in runs.values()))
+        f_opt = f_opt_of(problem, runs)
         for (label, run), test in product(runs.items(), TESTS):
             reason = run.summary.message if run.is_skipped else None
             costs = first_costs(run, test, tolerances, f_opt)

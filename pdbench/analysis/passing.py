@@ -7,7 +7,7 @@ from math import nan
 import numpy as np
 
 from pdbench.results.manifest import ProblemRecord
-from pdbench.results.measures import TESTS, q_sol
+from pdbench.results.measures import q_sol
 from pdbench.results.run import Lows, Run
 
 Compared = Iterable[tuple[ProblemRecord, Mapping[str, Run]]]
@@ -34,6 +34,15 @@ def reference_value(problem: ProblemRecord, lowest: Iterable[float]) -> float:
     return min(lowest) if problem.f_opt is None else problem.f_opt
 
 
+def f_opt_of(problem: ProblemRecord, runs: Mapping[str, Run]) -> float:
+    return reference_value(problem, (run.summary.f_best for run in runs.values()))
+
+
+def least_measures(lows: Lows, f_opt: float) -> dict[str, float]:
+    """Return the tightest tolerance of each test that a run passed."""
+    return {"q_sol": float(q_sol(lows.f, lows.f0, f_opt)), "rg_s": lows.rg_s, "cc_s": lows.cc_s}
+
+
 def count_solved(
     reached: Iterable[tuple[ProblemRecord, Mapping[str, Lows]]], tolerances: Sequence[float]
 ) -> Counter[tuple[str, str, float]]:
@@ -42,8 +51,13 @@ def count_solved(
     for problem, runs in reached:
         f_opt = reference_value(problem, (lows.f for lows in runs.values()))
         for label, lows in runs.items():
-            for test in TESTS:
-                least = q_sol(lows.f, lows.f0, f_opt) if test == "q_sol" else getattr(lows, test)
+            for test, least in least_measures(lows, f_opt).items():
                 for tolerance in tolerances:
                     counts[label, test, tolerance] += bool(least <= tolerance)
     return counts
+
+
+def count_rg_s_met(reached: Iterable[Iterable[Lows]], tolerances: Sequence[float]) -> dict[float, int]:
+    """Count, for each tolerance, the problems on which any run met rg_s."""
+    least = [min(lows.rg_s for lows in runs) for runs in reached]
+    return {tolerance: sum(value <= tolerance for value in least) for tolerance in tolerances}

@@ -1,14 +1,15 @@
 """Dolan–Moré performance profiles."""
 
 from collections.abc import Collection
+from math import log2
 
 import numpy as np
 import pandas as pd
 
+from pdbench.analysis.board import LEAST_COST, Board, boards_of
 from pdbench.numerics import Matrix, Vector
 
-LEAST_COST = {"nf2g": 1.0, "sec": 1e-9}
-"""The costs, and what a cost of zero counts as: one evaluation, or one tick of the clock."""
+__all__ = ["COLUMNS", "LEAST_COST", "axis_octaves", "curve_table", "curves_of", "performance_ratios", "steps"]
 
 COLUMNS = ["test", "tolerance", "cost", "solver", "ratio", "fraction"]
 
@@ -21,23 +22,29 @@ def performance_ratios(costs: Matrix, least: float) -> Matrix:
     return ratios
 
 
-def steps(ratios: Vector) -> tuple[Vector, Vector]:
-    """Return 1 and each ratio at which a solver's curve rises, and the share of all problems within each."""
-    corners = np.union1d([1.0], ratios[np.isfinite(ratios)])
+def steps(ratios: Vector, start: float = 1.0) -> tuple[Vector, Vector]:
+    """Return `start` and each ratio at which a curve rises, and the share of all problems within each."""
+    corners = np.union1d([start], ratios[np.isfinite(ratios)])
     return corners, np.searchsorted(np.sort(ratios), corners, side="right") / ratios.size
+
+
+def axis_octaves(largest_ratio: float) -> float:
+    """Return log2 of the ratio at which a profile ends: past the last step, so that final heights show."""
+    return max(1.0, 1.08 * log2(largest_ratio))
+
+
+def curves_of(board: Board) -> pd.DataFrame:
+    """Return every step of each solver's curve."""
+    test, cost, tolerance = board.criterion
+    rows = [
+        (test, tolerance, cost, solver, *step)
+        for solver, column in zip(board.solvers, performance_ratios(board.costs, board.least).T, strict=True)
+        for step in zip(*steps(column), strict=True)
+    ]
+    return pd.DataFrame(rows, columns=COLUMNS)
 
 
 def curve_table(costs: pd.DataFrame, uncounted: Collection[str] = ()) -> pd.DataFrame:
     """Return every step of every curve of a cost table. The `uncounted` solvers have no curve of nf2g."""
-    labels = list(costs["solver"].unique())
-    rows = []
-    for (test, tolerance), table in costs.groupby(["test", "tolerance"], sort=False):
-        for cost, least in LEAST_COST.items():
-            solvers = [label for label in labels if cost == "sec" or label not in uncounted]
-            if not solvers:
-                continue
-            wide = table.pivot(index="problem", columns="solver", values=cost)[solvers]
-            ratios = performance_ratios(wide.to_numpy(dtype=float, na_value=np.nan), least)
-            for solver, column in zip(solvers, ratios.T, strict=True):
-                rows += [(test, tolerance, cost, solver, *step) for step in zip(*steps(column), strict=True)]
-    return pd.DataFrame(rows, columns=COLUMNS)
+    curves = [curves_of(board) for board in boards_of(costs, uncounted)]
+    return pd.concat(curves, ignore_index=True) if curves else pd.DataFrame(columns=COLUMNS)

@@ -1,0 +1,98 @@
+"""The order of the solvers on one board, and how far it can be trusted."""
+
+from dataclasses import dataclass
+from itertools import permutations
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pdbench.analysis.board import Board
+from pdbench.analysis.profiles import axis_octaves, performance_ratios
+from pdbench.analysis.resampling import LEVEL, bootstrap_intervals, paired_p_values
+from pdbench.numerics import Matrix
+
+MEASURES = ("area", "solved", "cheapest")
+"""Of a solver's profile: its mean height, its height at the right end, and its height at ratio 1."""
+
+
+class Reversal(NamedTuple):
+    """Without the leader, `riser` is ahead of `faller`, which it was behind."""
+
+    measure: str
+    riser: str
+    faller: str
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """`table` has a row for each solver, best area first, with `rank`, and each measure with its interval.
+
+    Where a leader was dropped, the column `rank_without_leader` ranks the rest.
+    """
+
+    board: Board
+    table: pd.DataFrame
+    p_values: dict[str, pd.DataFrame]
+    dropped: str | None
+    reversals: list[Reversal]
+
+    def best(self, measure: str) -> list[str]:
+        """Return all the solvers that share the highest value."""
+        values = self.table[measure]
+        return list(values.index[values == values.max()])
+
+    def count(self, solver: str, measure: str) -> int:
+        """Return a share as a number of problems."""
+        return round(float(self.table[measure][solver]) * len(self.board.problems))
+
+    def alike(self, solver: str, measure: str = "area") -> list[str]:
+        """Return the others that cannot be told apart from this solver, in the order of the ranking."""
+        p_values = self.p_values[measure][solver]
+        return [other for other in self.table.index if other != solver and p_values[other] >= LEVEL]
+
+
+def scores(board: Board) -> dict[str, Matrix]:
+    """Return what each problem adds to each measure of each solver."""
+    ratios = performance_ratios(board.costs, board.least)
+    solved = np.isfinite(ratios)
+    area = 1 - np.log2(ratios) / axis_octaves(ratios[solved].max(initial=1.0))
+    return {"area": np.maximum(area, 0), "solved": solved * 1.0, "cheapest": (ratios == 1) * 1.0}
+
+
+def standings(board: Board) -> pd.DataFrame:
+    """Return the measures and the rank of each solver, best first. Equal areas share a rank."""
+    means = {measure: values.mean(axis=0).round(12) for measure, values in scores(board).items()}
+    table = pd.DataFrame(means, index=pd.Index(board.solvers, name="solver"))
+    table.insert(0, "rank", table["area"].rank(method="min", ascending=False).astype(int))
+    return table.sort_values("rank", kind="stable")
+
+
+def leader(board: Board) -> str | None:
+    """Return the solver whose removal is to be tried. There is none unless two would be left to reorder."""
+    return str(standings(board).index[0]) if len(board.solvers) > 2 and board.met else None
+
+
+def rank(board: Board, rest: Board | None = None, seed: int = 0) -> Ranking:
+    """Rank the solvers. `rest` is the board as it would be without the leader."""
+    table, p_values = standings(board), {}
+    # By name, so that the order of a table's rows does not change the draws.
+    order = np.argsort(board.problems)
+    stacked = np.hstack([values[order] for values in scores(board).values()])
+    lows, highs = (np.split(ends, len(MEASURES)) for ends in bootstrap_intervals(stacked, seed))
+    for measure, values, low, high in zip(MEASURES, np.hsplit(stacked, 3), lows, highs, strict=True):
+        table[f"{measure}_low"] = pd.Series(low.round(12), board.solvers)
+        table[f"{measure}_high"] = pd.Series(high.round(12), board.solvers)
+        p_values[measure] = pd.DataFrame(paired_p_values(values, seed), board.solvers, board.solvers)
+    if rest is None:
+        return Ranking(board, table, p_values, None, [])
+
+    [dropped] = set(board.solvers) - set(rest.solvers)
+    after = standings(rest)
+    table["rank_without_leader"] = after["rank"].astype("Int64")
+    reversals = []
+    for measure in MEASURES:
+        old, new = table[measure].to_dict(), after[measure].to_dict()
+        pairs = permutations(after.index, 2)
+        reversals += [Reversal(measure, a, b) for a, b in pairs if old[a] < old[b] and new[a] > new[b]]
+    return Ranking(board, table, p_values, dropped, reversals)

@@ -1,0 +1,98 @@
+"""One pass over an experiment's runs, which keeps what the analyses need and no trace."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pdbench.analysis.board import Board
+from pdbench.analysis.convergence import convergence
+from pdbench.analysis.costs import cost_table
+from pdbench.analysis.pairwise import dominates
+from pdbench.analysis.passing import Compared, f_opt_of, first_costs, least_measures
+from pdbench.numerics import Matrix
+from pdbench.results.manifest import ProblemRecord
+from pdbench.results.measures import q_sol
+from pdbench.results.run import Run
+
+_RUN_COLUMNS = ["problem", "solver", "status", "message", "f_best", "q_sol", "rg_s", "cc_s", "nf2g", "sec"]
+
+
+class Survey:
+    """Every problem must have a run of each of the same solvers.
+
+    Attributes
+    ----------
+    costs : DataFrame
+        The `cost_table`.
+    runs : DataFrame
+        How each run ended, the measures of its best point, and its whole cost.
+    least : DataFrame
+        The least value of each test in each run.
+    dominance : DataFrame
+        On how many problems the row's solver dominates the column's.
+    curves : list of dict
+        Each problem's `convergence`, in at most `points` rows for a run.
+    """
+
+    def __init__(
+        self,
+        compared: Compared,
+        tolerances: Sequence[float],
+        uncounted: Collection[str] = (),
+        points: int = 100,
+    ) -> None:
+        self.tolerances, self.uncounted = list(tolerances), uncounted
+        self.problems: list[ProblemRecord] = []
+        self.solvers: list[str] = []
+        self.curves: list[dict[str, Matrix]] = []
+        self._runs: list[tuple[object, ...]] = []
+        self._least: list[dict[str, object]] = []
+        self._dominated = np.zeros((), dtype=int)
+        self._fallbacks: dict[int, tuple[str, dict[str, Matrix]]] = {}
+
+        def noted() -> Compared:
+            for problem, runs in compared:
+                self._note(problem, runs)
+                self.curves.append(convergence(problem, runs, points))
+                yield problem, runs
+
+        self.costs = cost_table(noted(), tolerances, uncounted)
+        self.runs = pd.DataFrame(self._runs, columns=_RUN_COLUMNS).astype({"nf2g": "Int64"})
+        self.least = pd.DataFrame(self._least)
+        self.dominance = pd.DataFrame(self._dominated, self.solvers, self.solvers)
+
+    def without(self, solver: str, board: Board) -> Board:
+        """Return a board as if the solver had not run, with a higher f_opt wherever it alone set that."""
+        rest = board.among([label for label in board.solvers if label != solver])
+        test, cost, tolerance = board.criterion
+        if test != "q_sol" or tolerance is None:
+            return rest
+        costs, place = rest.costs.copy(), (self.tolerances.index(tolerance), ("nf2g", "sec").index(cost))
+        for row, (holder, fallback) in self._fallbacks.items():
+            if holder == solver:
+                costs[row] = [fallback[label][place] for label in rest.solvers]
+        return replace(rest, costs=costs)
+
+    def _note(self, problem: ProblemRecord, runs: Mapping[str, Run]) -> None:
+        f_opt = f_opt_of(problem, runs)
+        for label, run in runs.items():
+            end = run.summary
+            measures = end.f_best, float(q_sol(end.f_best, end.f0, f_opt)), end.rg_s, end.cc_s
+            nf2g = None if label in self.uncounted else end.nf2g
+            self._runs.append((problem.name, label, str(end.status), end.message, *measures, nf2g, end.sec))
+            self._least.append({"solver": label, **least_measures(run.lows, f_opt)})
+        self._dominated = self._dominated + dominates(list(runs.values()))
+
+        # The leader is not known until every problem has been seen. But only the solver that holds f_opt
+        # can move it by leaving, so one more set of costs answers for any leader.
+        holder = min(runs, key=lambda label: runs[label].summary.f_best)
+        rest = {label: run for label, run in runs.items() if label != holder}
+        if rest and (second := f_opt_of(problem, rest)) != f_opt:
+            costs = {
+                k: np.array([*first_costs(run, "q_sol", self.tolerances, second)]) for k, run in rest.items()
+            }
+            self._fallbacks[len(self.problems)] = holder, costs
+        self.solvers = list(runs)
+        self.problems.append(problem)
