@@ -1,0 +1,118 @@
+"""Several experiments on the same problems under the same budget, read as one."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from math import isclose, isfinite
+from pathlib import Path
+
+from pdbench.errors import InputError
+from pdbench.results.folder import Folder
+from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord, distinct_environments
+from pdbench.results.run import Run
+
+_SHAPE = ("family", "n", "s", "constraint", "f_opt")
+_NAMES_SHOWN = 3
+
+
+class MergedFolder(Folder):
+    """A solver that several folders hold with the same code and options is one solver.
+
+    A label that stands for different solvers gains the name of each folder. `path` is never written to.
+
+    Attributes
+    ----------
+    parts : dict
+        The folders, by distinct names.
+    """
+
+    def __init__(self, path: Path, parts: Mapping[str, Folder]) -> None:
+        first, *others = parts.values()
+        found = [line for other in others for line in differences(first, other)]
+        if found:
+            raise InputError("\n  ".join(["these experiments cannot be merged:", *found]))
+
+        held: dict[tuple[str, str], list[tuple[str, SolverRecord]]] = {}
+        for name, folder in parts.items():
+            for solver in folder.manifest.solvers:
+                held.setdefault((solver.label, solver.key), []).append((name, solver))
+        meanings = Counter(label for label, _ in held)
+        self._sources: dict[str, list[tuple[str, SolverRecord]]] = {}
+        for (label, _), sources in held.items():
+            merged = label
+            if meanings[label] > 1:
+                while merged in meanings or merged in self._sources:
+                    merged = f"{merged} ({sources[0][0]})"
+            self._sources[merged] = sources
+
+        manifests = [folder.manifest for folder in parts.values()]
+        manifest = Manifest(
+            config={key: first.manifest.config.get(key, {}) for key in ("budget", "stop")},
+            environments=distinct_environments(where for one in manifests for where in one.environments),
+            tolerances=list(dict.fromkeys(tolerance for one in manifests for tolerance in one.tolerances)),
+            solvers=[s[0][1].model_copy(update={"label": label}) for label, s in self._sources.items()],
+            problems=first.manifest.problems,
+        )
+        super().__init__(path, manifest)
+        self.parts = dict(parts)
+        self._records = {name: _by_name(folder) for name, folder in parts.items()}
+        self._starts: dict[str, tuple[float, Path]] = {}
+
+    def run(self, problem: ProblemRecord, solver: SolverRecord) -> Run | None:
+        """Return the run from the first folder that has it."""
+        for name, record in self._sources[solver.label]:
+            folder = self.parts[name]
+            run = folder.run(self._records[name][problem.name], record)
+            self.damaged |= folder.damaged
+            if run is not None:
+                self._check_start(problem.name, run.summary.f0, folder.path)
+                return run
+        return None
+
+    def _check_start(self, problem: str, f0: float, path: Path) -> None:
+        """Two problems of one name and shape may still differ in their data, which shows in f0."""
+        if isfinite(f0):
+            known, other = self._starts.setdefault(problem, (f0, path))
+            if other != path and not isclose(f0, known, rel_tol=1e-9):
+                raise InputError(
+                    f"these experiments cannot be merged: {problem} starts at f = {known:.12g} in {other}, "
+                    f"and at f = {f0:.12g} in {path}, so its data or its start differ."
+                )
+
+
+def differences(one: Folder, other: Folder) -> Iterator[str]:
+    """Say how the budgets, the stop tests and the problems of two experiments differ."""
+    for section in ("budget", "stop"):
+        ours, theirs = (folder.manifest.config.get(section, {}) for folder in (one, other))
+        for key in ours | theirs:
+            if ours.get(key) != theirs.get(key):
+                values = [_setting(settings.get(key)) for settings in (ours, theirs)]
+                yield f"{section}.{key} is {values[0]} in {one.path}, and {values[1]} in {other.path}."
+
+    ours, theirs = _by_name(one), _by_name(other)
+    for has, lacks, held, missing in ((one, other, ours, theirs), (other, one, theirs, ours)):
+        if names := [name for name in held if name not in missing]:
+            yield f"{has.path} has problems that {lacks.path} lacks: {_some(names)}."
+    changed = {
+        name: fields
+        for name in ours
+        if name in theirs
+        and (fields := [f for f in _SHAPE if getattr(ours[name], f) != getattr(theirs[name], f)])
+    }
+    for name, fields in list(changed.items())[:_NAMES_SHOWN]:
+        values = [", ".join(f"{f} = {getattr(side[name], f)}" for f in fields) for side in (ours, theirs)]
+        yield f"{name} has {values[0]} in {one.path}, and {values[1]} in {other.path}."
+    if len(changed) > _NAMES_SHOWN:
+        yield f"{len(changed):,} problems differ in all."
+
+
+def _by_name(folder: Folder) -> dict[str, ProblemRecord]:
+    return {problem.name: problem for problem in folder.manifest.problems}
+
+
+def _setting(value: object) -> str:
+    return "not set" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
+
+
+def _some(names: Sequence[str]) -> str:
+    more = len(names) - _NAMES_SHOWN
+    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")
