@@ -7,6 +7,7 @@ from difflib import get_close_matches
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
 _SHORT.maxlevel = 2
+_MOST_CHOICES = 40
 
 
 class InputError(ValueError):
@@ -31,4 +32,6 @@ def unknown(kind: str, found: object, choices: Iterable[str]) -> str:
     by_lower_case = {name.lower(): name for name in names}
     for nearest in get_close_matches(str(found).lower()[:200], by_lower_case, n=1, cutoff=0.5):
         message += f" Did you mean {by_lower_case[nearest]!r}?"
+    if len(names) > _MOST_CHOICES:
+        names[_MOST_CHOICES // 2 :] = [f"and {len(names) - _MOST_CHOICES // 2:,} more"]
     return f"{message} Choose from: {', '.join(names)}."

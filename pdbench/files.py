@@ -45,6 +45,11 @@ def remove_scratch_files(folder: Path) -> None:
             path.unlink(missing_ok=True)
 
 
+def write_text(path: Path, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode())
+
+
 def write_csv(path: Path, header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
     """Write a table in UTF-8. None and NaN become empty cells."""
     with replacing(path) as file, io.TextIOWrapper(file, encoding="utf-8", newline="") as text:

@@ -1,134 +1,186 @@
-"""What `pdbench profile` does with each experiment that it is given."""
+"""What `pdbench profile` does with the experiments that it is given."""
 
-import warnings
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 import typer
 
-from pdbench.analysis.costs import cost_table, skips_of
-from pdbench.cli.selection import choose
-from pdbench.cli.terminal import counted, note, show_table
+from pdbench.analysis.convergence import convergence
+from pdbench.analysis.costs import cost_table
+from pdbench.analysis.study import ExperimentStudy
+from pdbench.analysis.survey import Survey
+from pdbench.cli.publishing import REPORT, figure_formats, publish, show, warnings_as_notes
+from pdbench.cli.selection import Request, choose, solvers_from
+from pdbench.cli.terminal import note
 from pdbench.errors import InputError
 from pdbench.files import make_folder
+from pdbench.report.analyses import write_convergence, write_progress, write_rankings
+from pdbench.report.exhibits import ranking_exhibit, solved_exhibit
+from pdbench.report.page.payload import points_for
+from pdbench.report.page.render import Provenance
+from pdbench.report.page.sources import experiment_source
 from pdbench.report.profiles import ProfileWriter
-from pdbench.report.tables import footnotes, solved_table
-from pdbench.results.folder import Folder, find_folders
+from pdbench.report.progress import Curves
+from pdbench.results.folder import MANIFEST, Folder, find_folders
+from pdbench.results.merge import MergedFolder, differences
 
+__all__ = ["Comparison", "Request", "draw", "plan"]
 
-class Request(NamedTuple):
-    solvers: list[str] | None
-    versus: str | None
-    tolerances: list[float]
+_OVERVIEW_PANELS = 12
+_POINTS_IN_FIGURES = 300
 
 
 @dataclass(frozen=True)
 class Comparison:
-    """The costs of the chosen solvers of one experiment; and for `versus`, those of each pair by rival."""
+    """The costs of the chosen solvers of one experiment; and for `versus`, those of each pair by rival.
+
+    `singles` are the problems that get a figure of their own. `page` is the report, if not in `output`.
+    """
 
     folder: Folder
     costs: pd.DataFrame
     versus: str | None
     pairs: dict[str, pd.DataFrame]
     output: Path
+    study: ExperimentStudy | None = None
+    singles: Sequence[str] = ()
+    page: Path | None = None
 
 
 def plan(paths: Sequence[Path], output: Path | None, request: Request) -> list[Comparison]:
     """Read and check everything before anything is written.
 
-    Among several experiments, one that cannot meet the request is skipped with the reason.
+    Among several separate experiments, one that cannot meet the request is skipped with the reason.
     """
-    folders = {folder.path.resolve(): folder for path in paths for folder in find_folders(path)}
-    names = Counter(path.name for path in folders)
+    folders = _named({folder.path.resolve(): folder for path in paths for folder in find_folders(path)})
+    first, *others = folders.values()
+    if request.merge and others:
+        place = output or first.path.resolve().with_name("merged")
+        if output is None and (place / MANIFEST).exists():
+            raise InputError(f"{place} is an experiment. Say with --output where the comparison is to go.")
+        return [_compare(MergedFolder(place, folders), request, place)]
+
     comparisons, refusals = [], []
-    for number, (path, folder) in enumerate(folders.items(), start=1):
-        name = path.name if names[path.name] == 1 else f"{path.name}-{number}"
-        place = folder.path / "profiles" if output is None else output / name if len(folders) > 1 else output
+    for name, folder in folders.items():
         try:
-            comparisons.append(_compare(folder, request, place))
+            comparisons.append(_compare(folder, request, output and (output / name if others else output)))
         except InputError as error:
             refusals.append(f"{folder.path}: {error}")
     if not comparisons:
         raise InputError("\n".join(refusals))
     for refusal in refusals:
         note(f"skipped {refusal}")
+    if others and not any(any(differences(first, other)) for other in others):
+        note(
+            "each experiment is profiled by itself. They share their problems, so --merge would compare them."
+        )
     return comparisons
 
 
 def draw(comparison: Comparison, formats: Sequence[str]) -> None:
-    """Write the figures and tables, and say what was written."""
+    """Write the figures, the tables and the report, and say what was written."""
     folder, costs = comparison.folder, comparison.costs
+    study = comparison.study or _study(
+        folder, list(costs["solver"].unique()), list(costs["tolerance"].unique())
+    )
     make_folder(comparison.output)
-    _print_caveats(comparison)
-    header, rows = solved_table(costs)
-    typer.echo(f"{folder.path}: problems solved, of {costs['problem'].nunique():,}:")
-    show_table(header, rows, numbers=header[1:])
-    uncounted = folder.manifest.uncounted
-    for line in footnotes(costs["solver"].unique(), skips_of(costs), uncounted):
-        typer.echo(line)
-
-    writer = ProfileWriter(comparison.output, folder.labels, formats, uncounted)
-    with warnings.catch_warnings(record=True) as caught:
-        figures = writer.write_all(costs)
-        if comparison.versus is not None:
-            figures += writer.write_versus(comparison.versus, comparison.pairs)
-    # Such as a glyph that the font lacks, which matplotlib repeats for every figure.
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
+    notes = list(_caveats(comparison))
+    for path in sorted(folder.damaged):
+        note(f"{path} is damaged, and counts as not run.")
+    for message in notes:
         note(message)
-    typer.echo(
-        f"\nWrote {counted(figures, 'figure')} as {', '.join(formats)}, and tables, to {comparison.output}\n"
+    parts = folder.parts if isinstance(folder, MergedFolder) else {folder.path.resolve().name: folder}
+    where = " + ".join(str(part.path) for part in parts.values())
+    show(solved_exhibit(study), f"{where}: problems solved, of {len(study.problems):,}:")
+    typer.echo()
+    show(ranking_exhibit(study.headline))
+
+    writer = ProfileWriter(
+        comparison.output, folder.labels, figure_formats(formats), folder.manifest.uncounted
     )
+    with warnings_as_notes():
+        writer.write_all(costs)
+        if comparison.versus is not None:
+            writer.write_versus(comparison.versus, comparison.pairs)
+        write_rankings(writer, study, comparison.versus)
+        write_progress(writer, study)
+        # The first of each family, so that no problem is shown for its outcome.
+        firsts = {problem.family: problem.name for problem in reversed(study.survey.problems)}
+        overview = _curves(
+            folder, study, [name for name in study.problems if name in firsts.values()][:_OVERVIEW_PANELS]
+        )
+        write_convergence(writer, study, dict(overview), _curves(folder, study, comparison.singles))
+    provenance = Provenance([experiment_source(name, part.manifest) for name, part in parts.items()], notes)
+    publish(study, writer, formats, provenance, comparison.page or comparison.output / REPORT)
 
 
-def _compare(folder: Folder, request: Request, output: Path) -> Comparison:
-    labels = (
-        choose("--solvers", "solver", request.solvers, folder.labels) if request.solvers else folder.labels
-    )
-    versus = None
-    if request.versus is not None:
-        versus, *more = choose("--versus", "solver", [request.versus], folder.labels)
-        labels = labels if versus in labels else [versus, *labels]
-        if more:
-            raise InputError(
-                f"--versus takes one solver, such as {versus!r}. Name its rivals with --solvers."
-            )
-        if labels == [versus]:
-            raise InputError(f"--versus: there is no other solver to set against {versus!r}.")
+def _named(folders: dict[Path, Folder]) -> dict[str, Folder]:
+    names = Counter(path.name for path in folders)
+    return {
+        path.name if names[path.name] == 1 else f"{path.name}-{number}": folder
+        for number, (path, folder) in enumerate(folders.items(), start=1)
+    }
 
+
+def _compare(folder: Folder, request: Request, output: Path | None) -> Comparison:
+    labels, versus = solvers_from(request, folder.labels)
     tolerances = request.tolerances or folder.manifest.tolerances
+    study = _study(folder, labels, tolerances, request.seed)
+    singles = (
+        choose("--convergence", "problem", request.convergence, ["all", *study.problems])
+        if request.convergence
+        else []
+    )
+    pairs = {
+        rival: cost_table(folder.comparable([versus, rival]), tolerances, folder.manifest.uncounted)
+        for rival in labels
+        if versus is not None and rival != versus
+    }
+    return Comparison(
+        folder,
+        study.survey.costs,
+        versus,
+        pairs,
+        output or folder.path / "profiles",
+        study,
+        study.problems if "all" in singles else singles,
+        (output or folder.path) / REPORT,
+    )
 
-    def costs_of(chosen: Sequence[str]) -> pd.DataFrame:
-        return cost_table(folder.comparable(chosen), tolerances, folder.manifest.uncounted)
 
-    costs = costs_of(labels)
-    if costs.empty:
+def _study(
+    folder: Folder, labels: Sequence[str], tolerances: Sequence[float], seed: int = 0
+) -> ExperimentStudy:
+    points = points_for(len(folder.manifest.problems) * len(labels))
+    survey = Survey(folder.comparable(labels), tolerances, folder.manifest.uncounted, points)
+    if not survey.problems:
         raise InputError(
             "no problem has a run of every solver. Finish `pdbench run`, or choose with --solvers."
         )
-    pairs = {}
-    if versus is not None:
-        rivals = [label for label in labels if label != versus]
-        pairs = {rival: costs_of([versus, rival]) for rival in rivals}
-    return Comparison(folder, costs, versus, pairs, output)
+    return ExperimentStudy(survey, seed)
 
 
-def _print_caveats(comparison: Comparison) -> None:
-    folder = comparison.folder
-    for path in sorted(folder.damaged):
-        note(f"{path} is damaged, and counts as not run.")
-    total = len(folder.manifest.problems)
-    missing = total - comparison.costs["problem"].nunique()
-    if missing:
-        note(
+def _curves(folder: Folder, study: ExperimentStudy, names: Sequence[str]) -> Iterator[tuple[str, Curves]]:
+    """Read some problems' runs again, for curves that are finer than the report's."""
+    problems = {problem.name: problem for problem in study.survey.problems}
+    solvers = {solver.label: solver for solver in folder.manifest.solvers}
+    for name in names:
+        runs = {label: run for label in study.solvers if (run := folder.run(problems[name], solvers[label]))}
+        yield name, convergence(problems[name], runs, _POINTS_IN_FIGURES)
+
+
+def _caveats(comparison: Comparison) -> Iterator[str]:
+    manifest = comparison.folder.manifest
+    total = len(manifest.problems)
+    if missing := total - comparison.costs["problem"].nunique():
+        yield (
             f"{missing} of {total} problems lack a run, and are left out. `pdbench run` does what is missing."
         )
-    if len(folder.manifest.environments) > 1:
-        note("the runs come from more than one machine or set of versions, so their times do not compare.")
-    stop = folder.manifest.config.get("stop", {})
-    if stop:
+    if len(manifest.environments) > 1:
+        yield "the runs come from more than one machine or set of versions, so their times do not compare."
+    if stop := manifest.config.get("stop", {}):
         tests = " or ".join(f"{test} <= {tolerance:g}" for test, tolerance in stop.items())
-        note(f"runs were ended at {tests}, so other tests and tighter tolerances understate the solvers.")
+        yield f"runs were ended at {tests}, so other tests and tighter tolerances understate the solvers."

@@ -5,11 +5,11 @@ from pathlib import Path
 
 import typer
 
-from pdbench.analysis.passing import count_solved
+from pdbench.analysis.passing import count_rg_s_met, count_solved
 from pdbench.analysis.skips import count_skips
 from pdbench.cli.terminal import Exit, counted, fail, note, show_table, suggest
 from pdbench.harness.runner import Runner
-from pdbench.report.tables import footnotes, solved_rows
+from pdbench.report.tables import footnotes, rg_s_note, solved_rows
 from pdbench.results.folder import TABLE, Row
 from pdbench.results.status import Status
 
@@ -19,9 +19,9 @@ _TROUBLES_SHOWN = 20
 def conclude(runner: Runner) -> None:
     """Print the solved counts and what went wrong, and fail if a run did."""
     folder, manifest = runner.folder, runner.folder.manifest
-    reached = (
+    reached = [
         (p, {s.label: runner.lows[p.run_file(s)] for s in manifest.solvers}) for p in manifest.problems
-    )
+    ]
     rows = list(folder.rows(runner.summaries))
     skips = count_skips(
         (row.label, row.summary.message) for row in rows if row.summary.status is Status.SKIPPED
@@ -31,6 +31,8 @@ def conclude(runner: Runner) -> None:
     show_table(header, cells, numbers=header[1:])
     for line in footnotes(folder.labels, skips, manifest.uncounted):
         typer.echo(line)
+    met = count_rg_s_met((lows.values() for _, lows in reached), manifest.tolerances)
+    typer.echo(rg_s_note(met, len(reached)))
 
     statuses = Counter(row.summary.status for row in rows)
     typer.echo(

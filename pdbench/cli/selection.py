@@ -1,11 +1,36 @@
 """Options that choose among names, or list tolerances."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 from unicodedata import normalize
 
 from pdbench.checks import checked
 from pdbench.errors import InputError, unknown
 from pdbench.solvers.options import Positive
+
+
+class Request(NamedTuple):
+    """What `pdbench profile` is asked for."""
+
+    solvers: list[str] | None
+    versus: str | None
+    tolerances: list[float]
+    merge: bool = False
+    convergence: list[str] | None = None
+    seed: int = 0
+
+
+def solvers_from(request: Request, labels: Sequence[str]) -> tuple[list[str], str | None]:
+    """Read `--solvers` and `--versus`. The first always includes the second."""
+    chosen = choose("--solvers", "solver", request.solvers, labels) if request.solvers else list(labels)
+    if request.versus is None:
+        return chosen, None
+    versus, *more = choose("--versus", "solver", [request.versus], labels)
+    if more:
+        raise InputError(f"--versus takes one solver, such as {versus!r}. Name its rivals with --solvers.")
+    if chosen == [versus]:
+        raise InputError(f"--versus: there is no other solver to set against {versus!r}.")
+    return (chosen if versus in chosen else [versus, *chosen]), versus
 
 
 def tolerances_from(values: Sequence[str] | None) -> list[float]:

@@ -1,22 +1,28 @@
-"""The files that `pdbench profile` writes."""
+"""The performance profiles that `pdbench profile` writes, and the numbers behind them."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 
 import pandas as pd
+from matplotlib.figure import Figure
 
+from pdbench.analysis.board import Board, boards_of
 from pdbench.analysis.costs import COLUMNS, skips_of
-from pdbench.analysis.profiles import curve_table
+from pdbench.analysis.profiles import curve_table, curves_of
+from pdbench.analysis.skips import Skips
 from pdbench.files import write_csv
+from pdbench.report.drawing import Styles
 from pdbench.report.figures import house_style, profile_figure, save, versus_figure
-from pdbench.report.names import file_names, tolerance_name
+from pdbench.report.names import file_names
 from pdbench.report.styles import assign_styles
+from pdbench.report.wording import stem
 
 
 @dataclass(frozen=True)
 class ProfileWriter:
-    """Writes figures and their tables to a folder.
+    """Writes figures and their tables to a folder. `drawn` names the figures so far.
 
     `labels` are all those of the experiment, so that a solver looks the same in whatever company it is drawn.
     """
@@ -25,38 +31,69 @@ class ProfileWriter:
     labels: Sequence[str]
     formats: Sequence[str]
     uncounted: Sequence[str] = ()
+    drawn: list[str] = field(default_factory=list, compare=False)
+
+    @cached_property
+    def styles(self) -> Styles:
+        return assign_styles(self.labels)
 
     def write_all(self, costs: pd.DataFrame) -> int:
         """Write the profile of each test, cost and tolerance. Returns the number of figures."""
-        curves, skips = curve_table(costs, self.uncounted), skips_of(costs)
-        self._write_table("costs", costs[COLUMNS])
-        self._write_table("curves", curves)
-        styles = assign_styles(self.labels)
-        figures = curves.groupby(["test", "cost", "tolerance"], sort=False)
-        with house_style():
-            for (test, cost, _), panel in figures:
-                figure = profile_figure(panel, styles, costs["problem"].nunique(), skips)
-                name = f"{test}-{cost}-{tolerance_name(panel['tolerance'].iloc[0])}"
-                save(figure, self.folder, name, self.formats)
-        return figures.ngroups
+        self.write_table("costs", costs[COLUMNS])
+        return self._write_profiles(boards_of(costs, self.uncounted), skips_of(costs))
 
     def write_versus(self, label: str, pairs: Mapping[str, pd.DataFrame]) -> int:
         """Write a figure for each test and each rival, from the cost table of that pair alone."""
-        names, styles = file_names(self.labels), assign_styles(self.labels)
-        tables, drawn = [], 0
-        with house_style():
-            for rival, costs in pairs.items():
-                curves, skips = curve_table(costs), skips_of(costs)
-                if label in self.uncounted or rival in self.uncounted:
-                    curves = curves[curves["cost"] == "sec"]
-                tables.append(curves.assign(rival=rival))
-                for test, panels in curves.groupby("test", sort=False):
-                    figure = versus_figure(panels, styles, costs["problem"].nunique(), skips)
-                    save(figure, self.folder, f"versus-{names[label]}-{names[rival]}-{test}", self.formats)
-                    drawn += 1
-        self._write_table(f"versus-{names[label]}", pd.concat(tables))
-        return drawn
+        curves = {rival: curve_table(costs) for rival, costs in pairs.items()}
+        for rival, table in curves.items():
+            if label in self.uncounted or rival in self.uncounted:
+                curves[rival] = table[table["cost"] == "sec"]
+        about = {rival: (costs["problem"].nunique(), skips_of(costs)) for rival, costs in pairs.items()}
+        return self._write_pairs(label, curves, about)
 
-    def _write_table(self, name: str, table: pd.DataFrame) -> None:
+    def write_foreign(self, board: Board, versus: str | None) -> None:
+        """Write the profile of another tool's table, and those of `versus` with each other solver."""
+        rows = pd.MultiIndex.from_product([board.problems, board.solvers], names=["problem", "solver"])
+        self.write_table("costs", pd.DataFrame({"cost": board.costs.ravel()}, rows).reset_index())
+        self._write_profiles([board], {})
+        if versus is not None:
+            curves = {
+                rival: curves_of(board.among([versus, rival])) for rival in board.solvers if rival != versus
+            }
+            self._write_pairs(versus, curves, {rival: (len(board.problems), {}) for rival in curves})
+
+    def write_figure(self, name: str, figure: Figure) -> None:
+        """Save a figure, which is made and saved within `house_style`."""
+        save(figure, self.folder, name, self.formats)
+        self.drawn.append(name)
+
+    def write_table(self, name: str, table: pd.DataFrame) -> None:
         cells = table.astype(object).where(table.notna(), None)
         write_csv(self.folder / f"{name}.csv", list(table.columns), cells.itertuples(index=False))
+
+    def _write_profiles(self, boards: Sequence[Board], skips: Skips) -> int:
+        curves = [curves_of(board) for board in boards]
+        self.write_table("curves", pd.concat(curves))
+        with house_style():
+            for board, panel in zip(boards, curves, strict=True):
+                figure = profile_figure(panel, self.styles, len(board.problems), skips, marked(board))
+                self.write_figure(stem(board.criterion), figure)
+        return len(boards)
+
+    def _write_pairs(
+        self, label: str, curves: Mapping[str, pd.DataFrame], about: Mapping[str, tuple[int, Skips]]
+    ) -> int:
+        names, before = file_names(self.labels), len(self.drawn)
+        with house_style():
+            for rival, table in curves.items():
+                for test, panels in table.groupby("test", sort=False):
+                    name = "-".join(filter(None, ["versus", names[label], names[rival], str(test)]))
+                    self.write_figure(name, versus_figure(panels, self.styles, *about[rival]))
+        tables = [table.assign(rival=rival) for rival, table in curves.items()]
+        self.write_table(f"versus-{names[label]}", pd.concat(tables))
+        return len(self.drawn) - before
+
+
+def marked(board: Board) -> int:
+    """Return the number of problems that any solver solved, if the board's figures are to show that."""
+    return board.met if board.criterion.test == "rg_s" else 0

@@ -51,3 +51,11 @@ def footnotes(labels: Iterable[str], skips: Skips, uncounted: Collection[str]) -
         yield f"{'Each of ' if len(names) > 1 else ''}{', '.join(names)} {fact}"
     if skips:
         yield "A skipped problem counts as unsolved."
+
+
+def rg_s_note(met: Mapping[float, int], problems: int) -> str:
+    """Say how many problems any solver solved under rg_s, which is the most that one could be expected to."""
+    counts = ", ".join(f"{count:,} at {tolerance_name(tolerance)}" for tolerance, count in met.items())
+    return (
+        f"Problems on which any solver met rg_s, of {problems:,}: {counts}. It need not vanish at an optimum."
+    )

@@ -1,0 +1,116 @@
+"""What a study comes to, in sentences: who is most robust, who most efficient, and what failed."""
+
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from pdbench.analysis.board import Board
+from pdbench.analysis.ranking import Ranking
+from pdbench.analysis.resampling import FEWEST_PROBLEMS
+from pdbench.analysis.study import ExperimentStudy, Study
+from pdbench.report.wording import COSTS, at_test, listed
+from pdbench.results.status import Status
+
+_PASSES = {"area": "area", "solved": "problems solved", "cheapest": "problems won"}
+_TROUBLES = [status for status in Status if status not in (Status.FINISHED, Status.BUDGET)]
+
+
+class Answer(NamedTuple):
+    question: str
+    verdict: str
+    details: list[str]
+
+
+def answers(study: Study) -> list[Answer]:
+    robust = [study.complete(ranking.board.criterion) for ranking in study.leading]
+    timed = study.rankings.get(study.headline.board.criterion._replace(cost="sec"), study.headline)
+    efficient = study.leading + ([] if timed is study.headline else [timed])
+    return [
+        _best("Most robust", robust, "solved"),
+        _best("Most efficient", efficient, "cheapest"),
+        _failures(study),
+    ]
+
+
+def caveats(ranking: Ranking) -> Iterator[str]:
+    """Say how far a ranking can be trusted."""
+    board, first = ranking.board, str(ranking.table.index[0])
+    if not board.met:
+        yield "No solver solved any problem, so all are tied."
+        return
+    if board.criterion.test == "rg_s":
+        yield f"Any solver met rg_s on {board.met:,} of {len(board.problems):,} problems."
+    if len(board.solvers) == 1:
+        yield "There is no other solver to compare with."
+    elif len(board.problems) < FEWEST_PROBLEMS:
+        yield f"Under {FEWEST_PROBLEMS} problems, no two solvers can be told apart and intervals mean little."
+    elif len(best := ranking.best("area")) > 1:
+        others = [label for label in ranking.alike(first) if label not in best]
+        more = f", and {first} cannot be told apart from {listed(others)} either" if others else ""
+        yield f"The lead is tied between {listed(best)}{more}."
+    elif alike := ranking.alike(first):
+        yield f"The leader, {first}, cannot be told apart from {listed(alike)}."
+    else:
+        yield f"The leader, {first}, is told apart from every other solver."
+    if ranking.dropped is not None and not ranking.reversals:
+        yield f"Without {ranking.dropped}, no two of the rest change places."
+    for measure, words in _PASSES.items():
+        if passes := [f"{a} passes {b}" for kind, a, b in ranking.reversals if kind == measure]:
+            yield f"Without {ranking.dropped}, the order by {words} changes: {listed(passes, 4)}."
+
+
+def _best(question: str, rankings: Sequence[Ranking], measure: str) -> Answer:
+    """The first ranking gives the verdict, and each further one a line."""
+    first, *more = rankings
+    if not first.board.met:
+        return Answer(question, "none", [_feat(ranking, measure) for ranking in rankings])
+    best = first.best(measure)
+    details = [_feat(first, measure)]
+    if alike := [other for other in first.alike(best[0], measure) if other not in best]:
+        details.append(f"By that count, {best[0]} cannot be told apart from {listed(alike)}.")
+    is_all = len(best) == len(first.board.solvers) > 1
+    verdict = "all are tied" if is_all else listed(best, 3)
+    return Answer(question, verdict, details + [_feat(ranking, measure) for ranking in more])
+
+
+def _feat(ranking: Ranking, measure: str) -> str:
+    board, best = ranking.board, ranking.best(measure)
+    if not board.met:
+        return _at(board, "no problem is solved")
+    who = f"each of {listed(best)}" if len(best) > 1 else best[0]
+    count = f"{ranking.count(best[0], measure):,} of {len(board.problems):,}"
+    if measure == "solved":
+        return _at(board, f"{who} solves {count}")
+    return _at(board, f"{who} needs the least {COSTS[board.criterion.cost]} on {count}")
+
+
+def _failures(study: Study) -> Answer:
+    ranking = study.complete(study.headline.board.criterion)
+    board, size = ranking.board, len(ranking.board.problems)
+    solved = {label: ranking.count(label, "solved") for label in board.solvers}
+    unsolved = f"{board.costs.size - sum(solved.values()):,} of {board.costs.size:,} runs"
+    verdict, details = f"{unsolved} unsolved", []
+    if isinstance(study, ExperimentStudy):
+        ended = study.survey.runs.groupby("status")["solver"]
+        troubles = {status: ended.get_group(status) for status in _TROUBLES if status in ended.groups}
+        broken = sum(len(labels) for status, labels in troubles.items() if status.is_broken)
+        verdict = f"{broken:,} of {board.costs.size:,} runs broke" if broken else "no run broke"
+        for status, labels in troubles.items():
+            counts = [f"{label} ({count:,})" for label, count in labels.value_counts().items()]
+            details.append(f"Ended as {status}: {listed(counts)}.")
+        if Status.BUDGET in ended.groups:
+            details.append(f"Runs that spent the whole budget: {len(ended.get_group(Status.BUDGET)):,}.")
+        details.append(_at(board, f"{unsolved} end unsolved"))
+    if (fewest := min(solved.values())) < max(solved.values()):
+        last = listed([label for label, count in solved.items() if count == fewest])
+        details.append(
+            f"{'Fewest solved' if fewest else 'Nothing solved'}: {last}, with {fewest:,} of {size:,}."
+        )
+    details.append(f"Problems that no solver solves: {size - board.met:,} of {size:,}.")
+    return Answer("Failures", verdict, details)
+
+
+def _at(board: Board, clause: str) -> str:
+    """Begin with the test. A label keeps its case, so another tool's table begins with other words."""
+    return (
+        f"A{at_test(board.criterion)[2:]}, {clause}." if board.criterion.test else f"In this table, {clause}."
+    )

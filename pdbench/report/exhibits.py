@@ -1,0 +1,145 @@
+"""A study's tables as text, ready for a terminal, a page, LaTeX or Markdown."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from pdbench.analysis.board import Criterion
+from pdbench.analysis.breakdown import REGIMES
+from pdbench.analysis.pairwise import MARGIN
+from pdbench.analysis.ranking import Ranking
+from pdbench.analysis.study import ExperimentStudy, Study
+from pdbench.report.answer import caveats
+from pdbench.report.tables import footnotes, rg_s_note, solved_table
+from pdbench.report.wording import COSTS, at_test, stem
+from pdbench.results.status import Status
+
+SOLVED_SHARE, WITHOUT_LEADER = "solved share", "rank without\nthe leader"
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table. Labels and problem names are in `rows` and `notes` only, where nothing is typeset.
+
+    The columns from `first_number` on hold numbers. `criterion` is None if the table is about them all.
+    """
+
+    kind: str
+    name: str
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+    criterion: Criterion | None = None
+    first_number: int = 1
+
+    @property
+    def alignment(self) -> list[bool]:
+        """Whether each column is set to the right."""
+        return [k >= self.first_number for k in range(len(self.header))]
+
+
+def exhibits(study: Study) -> Iterator[Exhibit]:
+    for ranking in study.rankings.values():
+        yield ranking_exhibit(ranking)
+    if isinstance(study, ExperimentStudy):
+        yield solved_exhibit(study)
+        yield _endings(study)
+        yield _dominance(study)
+        for criterion, table in study.breakdowns.items():
+            yield from (_breakdown(criterion, str(by), part) for by, part in table.groupby("by", sort=False))
+
+
+def solved_exhibit(study: ExperimentStudy) -> Exhibit:
+    header, rows = solved_table(study.survey.costs)
+    size = len(study.problems)
+    notes = [*footnotes(study.solvers, study.skips, study.survey.uncounted), rg_s_note(study.rg_s_met, size)]
+    return Exhibit("solved", "solved", f"Problems solved, of {size:,}.", header, rows, notes)
+
+
+def ranking_exhibit(ranking: Ranking) -> Exhibit:
+    criterion, table = ranking.board.criterion, ranking.table
+    header = [
+        "rank",
+        "solver",
+        "profile area",
+        "solved",
+        SOLVED_SHARE,
+        "cheapest",
+        "not told apart\nfrom ranks",
+    ]
+    rows = [
+        [
+            str(table["rank"][label]),
+            label,
+            _interval(table, label, "area", ".3f"),
+            f"{ranking.count(label, 'solved'):,}",
+            _interval(table, label, "solved", ".0%" if len(ranking.board.problems) <= 100 else ".1%"),
+            f"{ranking.count(label, 'cheapest'):,}",
+            _spans(table["rank"][ranking.alike(label)].tolist()),
+        ]
+        for label in table.index
+    ]
+    if ranking.dropped is not None:
+        header.append(WITHOUT_LEADER)
+        for row, rank in zip(rows, table["rank_without_leader"], strict=True):
+            row.append("" if pd.isna(rank) else str(rank))
+    caption = (
+        f"Ranking by the area under the {COSTS[criterion.cost]} profile{at_test(criterion)}, "
+        f"with 95% bootstrap intervals over {len(ranking.board.problems):,} problems."
+    )
+    name = stem(criterion, "ranking")
+    return Exhibit("ranking", name, caption, header, rows, list(caveats(ranking)), criterion, first_number=2)
+
+
+def _endings(study: ExperimentStudy) -> Exhibit:
+    counts = pd.crosstab(study.survey.runs["solver"], study.survey.runs["status"])
+    statuses = [str(status) for status in Status if status in counts]
+    rows = [[label, *(f"{counts[status][label]:,}" for status in statuses)] for label in study.solvers]
+    return Exhibit("endings", "endings", "How the runs ended.", ["solver", *statuses], rows)
+
+
+def _dominance(study: ExperimentStudy) -> Exhibit:
+    counts = study.survey.dominance.to_numpy()
+    rows = [
+        [f"{label} ({k + 1})", *("–" if j == k else f"{count:,}" for j, count in enumerate(counts[k]))]
+        for k, label in enumerate(study.solvers)
+    ]
+    caption = (
+        f"Dominance: on how many of {len(study.problems):,} problems the best point of the row's solver "
+        f"has both lower f and lower rg_s than that of the column's, by more than a relative {MARGIN:g}."
+    )
+    notes = ["A skipped run has no point, and takes no part."] if study.skips else []
+    return Exhibit(
+        "dominance", "dominance", caption, ["solver", *(f"({k + 1})" for k in range(len(rows)))], rows, notes
+    )
+
+
+def _breakdown(criterion: Criterion, by: str, table: pd.DataFrame) -> Exhibit:
+    groups = table.drop_duplicates("group")
+    header = [
+        "solver",
+        *(f"{group}\nof {size:,}" for group, size in zip(groups["group"], groups["problems"], strict=True)),
+    ]
+    rows = [
+        [str(label), *(f"{n:,}" for n in counts)]
+        for label, counts in table.groupby("solver", sort=False)["solved"]
+    ]
+    if criterion.test == "rg_s":
+        rows.append(["any solver", *(f"{count:,}" for count in groups["solved_by_any"])])
+    regimes = f"regime: s/n is low below {REGIMES['low']}, and high from {REGIMES['medium']}"
+    caption = f"Problems solved{at_test(criterion)}, by {by if by == 'family' else f'{by} {regimes}'}."
+    return Exhibit(by, stem(criterion, by, has_cost=False), caption, header, rows, criterion=criterion)
+
+
+def _interval(table: pd.DataFrame, label: str, measure: str, form: str) -> str:
+    value, low, high = (format(table[f"{measure}{end}"][label], form) for end in ("", "_low", "_high"))
+    return f"{value} ({low.rstrip('%')}–{high})"
+
+
+def _spans(ranks: Sequence[int]) -> str:
+    """Write 1, 3, 4, 5 as "1, 3–5"."""
+    held = sorted(set(ranks))
+    starts, ends = ([rank for rank in held if rank + step not in held] for step in (-1, 1))
+    return ", ".join(str(a) if a == b else f"{a}–{b}" for a, b in zip(starts, ends, strict=True)) or "none"

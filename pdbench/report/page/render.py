@@ -1,0 +1,99 @@
+"""The page, as one text that needs no other file and no network."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+from plotly.offline import get_plotlyjs
+
+from pdbench.analysis.resampling import FLIPS, LEVEL, RESAMPLES
+from pdbench.analysis.study import ExperimentStudy, Study
+from pdbench.report.answer import answers
+from pdbench.report.drawing import Styles, captions
+from pdbench.report.exhibits import Exhibit
+from pdbench.report.names import tolerance_name
+from pdbench.report.page.payload import payload, points_for
+from pdbench.report.wording import COSTS
+from pdbench.version import __version__
+
+_SCRIPTS = ("plot.js", "charts.js", "runs.js", "main.js")
+_SYMBOLS = {
+    "o": ("circle", "M-4 0a4 4 0 1 0 8 0a4 4 0 1 0-8 0"),
+    "s": ("square", "M-4-4h8v8h-8z"),
+    "^": ("triangle-up", "M0-5l5 8h-10z"),
+    "v": ("triangle-down", "M0 5l5-8h-10z"),
+    "D": ("diamond", "M0-5l5 5l-5 5l-5-5z"),
+    "P": ("cross", "M-1.5-5h3v3.5h3.5v3h-3.5v3.5h-3v-3.5h-3.5v-3h3.5z"),
+    "<": ("triangle-left", "M-5 0l8-5v10z"),
+    ">": ("triangle-right", "M5 0l-8-5v10z"),
+    "X": ("x", "M0-2l3-3l2 2l-3 3l3 3l-2 2l-3-3l-3 3l-2-2l3-3l-3-3l2-2z"),
+    "p": ("pentagon", "M0-5l4.8 3.5l-1.8 5.5h-6l-1.8-5.5z"),
+}
+"""Each of matplotlib's markers: its name in plotly, and its outline for the legend."""
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where results come from: some facts, and a config in YAML if there is one."""
+
+    name: str
+    facts: list[tuple[str, str]]
+    config: str = ""
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """`notes` are what the reader must know before trusting the page, such as that runs are missing."""
+
+    sources: list[Source]
+    notes: list[str]
+
+
+def render(study: Study, exhibits: Sequence[Exhibit], styles: Styles, provenance: Provenance) -> str:
+    package = "pdbench.report.page"
+    environment = Environment(
+        loader=PackageLoader(package, "."),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    solvers = [
+        _look(label, caption, styles[label])
+        for label, caption in captions(study.solvers, study.skips).items()
+    ]
+    criteria = list(study.rankings)
+    return environment.get_template("report.html.jinja").render(
+        study=study,
+        is_experiment=isinstance(study, ExperimentStudy),
+        answers=answers(study),
+        exhibits=exhibits,
+        provenance=provenance,
+        solvers=solvers,
+        tests=dict.fromkeys(criterion.test for criterion in criteria),
+        costs={criterion.cost: COSTS[criterion.cost] for criterion in criteria},
+        tolerances={at: tolerance_name(at) for _, _, at in criteria if at is not None},
+        points=points_for(len(study.problems) * len(solvers)),
+        method={"resamples": RESAMPLES, "flips": FLIPS, "level": LEVEL, "version": __version__},
+        data={**payload(study), "solvers": solvers},
+        style=Markup(files(package).joinpath("style.css").read_text("utf-8")),
+        scripts=Markup("\n".join(files(package).joinpath(name).read_text("utf-8") for name in _SCRIPTS)),
+        plotly=Markup(get_plotlyjs()),
+    )
+
+
+def _look(label: str, caption: str, style: Mapping[str, Any]) -> dict[str, Any]:
+    symbol, outline = _SYMBOLS[style["marker"]]
+    return {
+        "label": label,
+        "caption": caption,
+        "colour": style["color"],
+        "fill": style["markerfacecolor"],
+        "dashes": [] if style["linestyle"] == "solid" else [2 * length for length in style["linestyle"][1]],
+        "symbol": symbol,
+        "outline": outline,
+    }

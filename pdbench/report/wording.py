@@ -1,0 +1,38 @@
+"""What tests, costs and solvers are called in sentences, titles and captions."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+from pdbench.report.names import tolerance_name
+
+if TYPE_CHECKING:
+    from pdbench.analysis.board import Criterion
+
+MATHS = {"q_sol": r"q_{\mathrm{sol}}", "rg_s": r"\mathrm{rg}_S", "cc_s": r"\mathrm{cc}_S"}
+COSTS = {"nf2g": "nf2g", "sec": "time", "cost": "cost"}
+
+
+def power_of_ten(tolerance: float) -> str:
+    """Return a tolerance as TeX mathematics."""
+    digits, _, exponent = tolerance_name(tolerance).partition("e")
+    return f"10^{{{exponent}}}" if digits == "1" else rf"{digits} \times 10^{{{exponent}}}"
+
+
+def at_test(criterion: "Criterion") -> str:
+    """Return the end of a sentence, such as " at q_sol ≤ 1e-3". Another tool's table has none."""
+    test, _, tolerance = criterion
+    return "" if tolerance is None else f" at {test} ≤ {tolerance_name(tolerance)}"
+
+
+def stem(criterion: "Criterion", kind: str = "", has_cost: bool = True) -> str:
+    """Return the name of a figure or a table, such as ranking-q_sol-nf2g-1e-3."""
+    test, cost, tolerance = criterion
+    parts = [] if tolerance is None else [test, cost if has_cost else "", tolerance_name(tolerance)]
+    return "-".join(filter(None, [kind, *parts])) or "profile"
+
+
+def listed(names: Sequence[str], most: int = 6) -> str:
+    """Join names as a sentence does, and count those that are too many."""
+    if len(names) > most:
+        names = [*names[: most - 1], f"{len(names) - most + 1:,} more"]
+    return f"{', '.join(names[:-1])} and {names[-1]}" if len(names) > 1 else "".join(names)
