@@ -1,5 +1,7 @@
 """What one file says, and the joining of several into one table."""
 
+import re
+import unicodedata
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -70,7 +72,8 @@ def _distinct(entries: Sequence[Entry]) -> dict[tuple[str, str], Entry]:
 def _lookalikes(kind: str, names: Sequence[str]) -> list[str]:
     seen: dict[str, str] = {}
     for name in names:
-        first = seen.setdefault(name.casefold().replace("_", "-"), name)
+        spelling = unicodedata.normalize("NFKC", name).casefold().rstrip(".")
+        first = seen.setdefault(re.sub(r"[\s_-]+", " ", spelling), name)
         if first != name:
             return [
                 f"{shown(first)} and {shown(name)} count as two {kind}. If they are one, spell them alike."

@@ -14,7 +14,8 @@ _ROLES = {
     ),
 }
 _UNIT = re.compile(r"\s*[(\[].*[)\]]$")
-_DESCRIPTIONS = {"index", "id", "no", "nr", "family", "size", "dim", "dimension", "nvar", "ncon", "nnz"}
+_COUNTERS = {"#", "index", "id", "no", "nr"}
+_DESCRIPTIONS = {"family", "size", "dim", "dimension", "nvar", "ncon", "nnz"}
 _REMARKS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 _SIZES = {"n", "m", "s"}
 
@@ -27,6 +28,8 @@ def key(heading: str) -> str:
 def columns_of(role: str, headings: Sequence[str]) -> list[int]:
     """Return the columns that may hold the problem, the solver or the cost."""
     keys = [key(_UNIT.sub("", heading) if role == "cost" else heading) for heading in headings]
+    if role == "cost" and "gpu" in keys:  # then CPU is a solver
+        keys = ["" if name == "cpu" else name for name in keys]
     exact = [k for k, name in enumerate(keys) if name == role]
     return exact or [k for k, name in enumerate(keys) if re.fullmatch(_ROLES[role], name)]
 
@@ -41,8 +44,7 @@ def familiarity(headings: Sequence[str]) -> int:
     if "problem" in map(key, headings):
         return 2
     # A title such as "Benchmark, CUTEst" holds a synonym, and must not outrank an unnamed first column.
-    is_unnamed = not headings[0] and not any(map(is_number, headings))
-    return int(is_unnamed or roles == ["problem"])
+    return int((not headings[0] or roles == ["problem"]) and not any(map(is_number, headings)))
 
 
 def descriptive_columns(headings: Sequence[str]) -> list[int]:
@@ -52,7 +54,7 @@ def descriptive_columns(headings: Sequence[str]) -> list[int]:
     return [
         k
         for k, heading in enumerate(headings)
-        if heading == "#"
+        if (k == 0 and key(heading) in _COUNTERS)
         or key(heading) in _DESCRIPTIONS | _REMARKS
         or (heading in _SIZES and "n" in headings and not are_lettered)
     ]

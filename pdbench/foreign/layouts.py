@@ -11,7 +11,7 @@ from pdbench.foreign.entries import Entry
 from pdbench.foreign.headings import columns_of, descriptive_columns, familiarity, key
 from pdbench.foreign.status import failed_rows, status_columns
 from pdbench.sheets.header import body, find_header
-from pdbench.sheets.numbers import number, read_numbers
+from pdbench.sheets.numbers import is_number, number, read_numbers
 from pdbench.sheets.sheet import Row, Sheet, Uncomputed
 
 _FORMS = "expected the columns problem, solver and cost, or a problem column and one for each solver."
@@ -20,8 +20,8 @@ _SUMMARIES = {"total", "totals", "sum", "mean", "average", "median", "geomean", 
 _FORMULA_GUARD = re.compile(r"^'(?=[=+@\t\n-])")
 
 
-def table_entries(sheet: Sheet, stem: str, decimal: str | None, notes: list[str]) -> list[Entry]:
-    """Read a sheet in either layout. `stem` names the solver of a file that has costs of only one."""
+def table_entries(sheet: Sheet, stem: str | None, decimal: str | None, notes: list[str]) -> list[Entry]:
+    """Read a sheet in either layout. `stem`, if given, names the solver of a table that names none."""
     header = find_header(sheet, familiarity)
     if header is None:
         found = (
@@ -30,9 +30,10 @@ def table_entries(sheet: Sheet, stem: str, decimal: str | None, notes: list[str]
             else ": no cells"
         )
         raise InputError(f"{sheet.name}{found}; {_FORMS}")
-    if not familiarity(header.cells) and any(number(cell) is not None for cell in header.cells[1:] if cell):
+    is_known = familiarity(header.cells) or columns_of("problem", header.cells) or not header.cells[0]
+    if not is_known and any(number(cell) is not None for cell in header.cells[1:] if cell):
         raise sheet.fault(header.number, f"found {_listed(header.cells)} and no header; {_FORMS}")
-    headings, rows = body(sheet, header, notes)
+    headings, rows = body(sheet, header, notes, may_name_rows=not columns_of("problem", header.cells))
     return _Table(sheet, header.number, headings, rows, decimal, notes).entries(stem)
 
 
@@ -49,7 +50,7 @@ class _Table:
     decimal: str | None
     notes: list[str]
 
-    def entries(self, stem: str) -> list[Entry]:
+    def entries(self, stem: str | None) -> list[Entry]:
         if not self.rows:
             raise self.sheet.fault(self.top, f"found {_listed(self.headings)} and no rows below; {_FORMS}")
         problem, solver, cost = map(self._column, ("problem", "solver", "cost"))
@@ -61,10 +62,22 @@ class _Table:
             raise self._lacks("problem" if problem is None else "cost")
         if solver is None:
             known = {problem, *columns_of("cost", self.headings), *status_columns(self.headings)}
-            if len(known.union(descriptive_columns(self.headings))) < len(self.headings):
+            if stem is None or len(known.union(descriptive_columns(self.headings))) < len(self.headings):
                 raise self._lacks("solver")
-            self.notes.append(f"{self.sheet.name} has no solver column, so its solver is {shown(stem)}.")
+            self._note(f"there is no solver column, so the solver is {shown(stem)}.")
         return self._long(problem, solver, cost, stem)
+
+    def _note(self, text: str) -> None:
+        self.notes.append(f"{self.sheet.name}: {text}")
+
+    def _without_summaries(self, problem: int, solver: int | None) -> list[Row]:
+        rows = list(self.rows)
+        while len(rows) > 1 and key(rows[-1].cells[problem]).rstrip(":") in _SUMMARIES:
+            if solver is not None and rows[-1].cells[solver]:
+                break
+            last = rows.pop()
+            self._note(f"row {last.number}, {shown(last.cells[problem])}, is left out as a summary.")
+        return rows
 
     def _lacks(self, role: str) -> InputError:
         return self.sheet.fault(self.top, f"no {role} column among {_listed(self.headings)}; {_FORMS}")
@@ -79,37 +92,37 @@ class _Table:
             )
         return columns[0] if columns else None
 
-    def _long(self, problem: int, solver: int | None, cost: int, stem: str) -> list[Entry]:
+    def _long(self, problem: int, solver: int | None, cost: int, stem: str | None) -> list[Entry]:
         chosen = {"problem": problem, "solver": solver, "cost": cost}
-        self.notes.extend(
-            f"{self.sheet.name}: the column {shown(self.headings[k])} is read as the {role}."
-            for role, k in chosen.items()
-            if k is not None and not key(self.headings[k]).startswith(role)
-        )
+        for role, k in chosen.items():
+            if k is not None and not key(self.headings[k]).startswith(role):
+                self._note(f"the column {shown(self.headings[k])} is read as the {role}.")
+        rows = self._without_summaries(problem, solver)
         pairs = [
             (
                 self._name(row.cells[problem], row.number, "problem"),
-                stem if solver is None else self._name(row.cells[solver], row.number, "solver"),
+                str(stem) if solver is None else self._name(row.cells[solver], row.number, "solver"),
             )
-            for row in self.rows
+            for row in rows
         ]
-        failed = failed_rows(self.sheet, self.headings, self.rows, cost, self.notes)
-        cells = ["" if row.number in failed else row.cells[cost] for row in self.rows]
-        return self._priced(pairs, cells, [row.number for row in self.rows])
+        failed = failed_rows(self.sheet, self.headings, rows, cost, self.notes)
+        cells = ["" if row.number in failed else row.cells[cost] for row in rows]
+        return self._priced(pairs, cells, [row.number for row in rows])
 
     def _wide(self, problem: int | None) -> list[Entry]:
         if problem is None:
             problem = 0
             if self.headings[0]:
-                self.notes.append(
-                    f"{self.sheet.name}: the column {shown(self.headings[0])} is read as the problem."
-                )
+                if any(is_number(row.cells[0]) and not row.cells[0].isdigit() for row in self.rows):
+                    raise self._lacks("problem")
+                self._note(f"the column {shown(self.headings[0])} is read as the problem.")
         solvers = self._solver_columns(problem)
-        rows = list(self.rows)
-        while len(rows) > 1 and key(rows[-1].cells[problem]).rstrip(":") in _SUMMARIES:
-            last = rows.pop()
-            self.notes.append(
-                f"{self.sheet.name}, row {last.number}: {shown(last.cells[problem])} is left out as a summary."
+        rows = self._without_summaries(problem, None)
+        # A footnote or a subheading looks just like this.
+        if bare := [row for row in rows if not any(row.cells[k] for k in solvers.values())]:
+            self._note(
+                f"a row without costs is a problem that nobody solves: {len(bare)} of {len(rows)}, "
+                f"such as {shown(bare[-1].cells[problem])} in row {bare[-1].number}."
             )
         problems = [self._name(row.cells[problem], row.number, "problem") for row in rows]
         return self._priced(
@@ -121,8 +134,9 @@ class _Table:
     def _solver_columns(self, problem: int) -> dict[str, int]:
         descriptive = [k for k in descriptive_columns(self.headings) if k != problem]
         if descriptive:
-            left_out = _listed([self.headings[k] for k in descriptive])
-            self.notes.append(f"{self.sheet.name}: not read as solvers: the columns {left_out}.")
+            self._note(
+                f"not read as solvers: the columns {_listed([self.headings[k] for k in descriptive])}."
+            )
         solvers: dict[str, int] = {}
         for k, heading in enumerate(self.headings):
             is_index_or_gap = not heading and (k < problem or not any(row.cells[k] for row in self.rows))
@@ -135,8 +149,8 @@ class _Table:
                 )
         if not solvers:
             raise self._lacks("solver")
-        # Two columns such as these are one solver's results, and a flag of 0 or 1 would pass for a cost.
-        if set(status_columns(self.headings)) & set(solvers.values()):
+        # A status belongs to one solver's results, and its 0 or 1 would pass for a cost.
+        if any(row.cells[k] for k in status_columns(self.headings) if k != problem for row in self.rows):
             raise self._lacks("solver or cost")
         return solvers
 

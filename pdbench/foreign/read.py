@@ -41,11 +41,11 @@ def read_costs(paths: Sequence[Path], reading: Reading = UNSTATED) -> CostTable:
     for k, path in enumerate(paths):
         if path in paths[:k]:
             raise InputError(f"{path}: this file is given twice. Name it once.")
-        entries += _entries(path, reading, notes)
+        entries += _entries(path, path.stem if len(paths) > 1 else None, reading, notes)
     return join(entries, notes)
 
 
-def _entries(path: Path, reading: Reading, notes: list[str]) -> list[Entry]:
+def _entries(path: Path, stem: str | None, reading: Reading, notes: list[str]) -> list[Entry]:
     content = load(path, reading, notes)
     if not isinstance(content, str):
         sheet = _cost_sheet(path, content, notes)
@@ -53,7 +53,7 @@ def _entries(path: Path, reading: Reading, notes: list[str]) -> list[Entry]:
         return perprof_entries(path, content, reading.decimal, notes)
     else:
         sheet = split_text(str(path), content)
-    return table_entries(sheet, path.stem, reading.decimal, notes)
+    return table_entries(sheet, stem, reading.decimal, notes)
 
 
 def _cost_sheet(path: Path, sheets: list[Sheet], notes: list[str]) -> Sheet:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from pdbench.errors import shown
 from pdbench.foreign.headings import key
-from pdbench.sheets.numbers import number
+from pdbench.sheets.numbers import is_number, number
 from pdbench.sheets.sheet import Row, Sheet
 
 _SUCCESS = r"c|ok|(locally)?(solved|optimal)|success(ful)?|(solve)?succeeded|converged|firstorder|pass(ed)?"
@@ -52,7 +52,7 @@ def failed_rows(
         bad = {value for value, word in words.items() if re.fullmatch(failure, word)}
         good = {value for value, word in words.items() if re.fullmatch(success, word)} - bad
         unknown = words.keys() - bad - (good or {""})  # some tools give a status to failures alone
-        if unknown and len(words) == 1:
+        if unknown and len(words) == 1 and is_number(*unknown):
             notes.append(
                 f"{sheet.name}: every run with a cost has {heading} {shown(*unknown)}, read as solved."
             )

@@ -32,7 +32,7 @@ def decode(path: Path, data: bytes, encoding: str | None, notes: list[str]) -> s
     """Return normalized text whose lines end in LF. A byte-order mark overrules `encoding`."""
     marked = next((name for mark, name in _MARKS.items() if data.startswith(mark)), None)
     known = marked or encoding or _wide_encoding(data[:_SAMPLE])
-    if known is None and _CONTROLS.search(data[:_SAMPLE].decode("latin-1")):
+    if known is None and len(_CONTROLS.findall(data[:_SAMPLE].decode("latin-1"))) > 2:
         raise InputError(f"{path}: this is a binary file. Save the table as CSV or .xlsx.")
     try:
         text = data.decode(known or "utf-8")

@@ -11,14 +11,15 @@ from pdbench.sheets.sheet import BLANKS, Row, Sheet, without_margins
 
 # Of two that fit equally well, the one that is rarer inside a cell wins.
 _SEPARATORS = ("\t", ";", "|", ",")
-_DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*', re.IGNORECASE)
-_RULE = re.compile(r"[-=+:| \t]*[-=]{3}[-=+:| \t]*")
+_DECLARED = re.compile(r'"?sep=([^"])"?[,;\t ]*', re.IGNORECASE)
+# The lines that rule or fence a table in Markdown or in a program's output.
+_RULE = re.compile(r"(?=.*[-=]{3})[-=+:| \t]+|```\w*")
 _SAMPLE_LINES, _SAMPLE_CHARACTERS = 200, 2000
 
 
 def split_text(name: str, text: str) -> Sheet:
     """Split text whose lines end in LF."""
-    lines = ["" if len(line) < 1000 and _RULE.fullmatch(line) else line for line in text.split("\n")]
+    lines = ["" if _RULE.fullmatch(line) else line for line in text.split("\n")]
     if declared := _DECLARED.fullmatch(lines[0]):
         lines[0] = ""
     separator = declared[1] if declared else _separator(lines)

@@ -2,12 +2,14 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from pdbench.errors import shown
 from pdbench.sheets.numbers import is_number
 from pdbench.sheets.sheet import BLANKS, Row, Sheet
 
 _SEARCHED_ROWS = 200
+_ALIGNED = (BLANKS, "\t")
 
 
 def find_header(sheet: Sheet, familiarity: Callable[[Sequence[str]], int]) -> Row | None:
@@ -21,9 +23,19 @@ def find_header(sheet: Sheet, familiarity: Callable[[Sequence[str]], int]) -> Ro
     extents = Counter(row.extent for row in plain[len(plain) // 2 :])
     width = max(extents, key=lambda extent: (extents[extent], extent), default=0)
 
+    # A header that skips the column of row names is one short, and stands right above numbers.
+    short = [
+        row
+        for row, below in pairwise(plain)
+        if sheet.separator in _ALIGNED
+        and row.extent == width - 1
+        and not any(map(is_number, row.cells))
+        and any(map(is_number, below.cells[1:]))
+    ]
+
     def merit(row: Row) -> tuple[int, bool, bool]:
         fits = row.extent == width if sheet.separator == BLANKS else row.extent >= width
-        return familiarity(row.cells), fits, row in plain
+        return familiarity(row.cells), fits or row in short, row in plain
 
     # NumPy and gnuplot write the header as the last line of the opening comment.
     commented = [_uncommented(row) for row in top if plain and row.number < plain[0].number][-1:]
@@ -31,8 +43,13 @@ def find_header(sheet: Sheet, familiarity: Callable[[Sequence[str]], int]) -> Ro
     return max((row for row in candidates if row.extent > 1), key=merit, default=None)
 
 
-def body(sheet: Sheet, header: Row, notes: list[str]) -> tuple[list[str], list[Row]]:
-    """Return the names of the columns, and the rows below the header with one cell for each."""
+def body(
+    sheet: Sheet, header: Row, notes: list[str], may_name_rows: bool = True
+) -> tuple[list[str], list[Row]]:
+    """Return the names of the columns, and the rows below the header with one cell for each.
+
+    A first column that the header skips gets an empty name. It must count the rows, unless `may_name_rows`.
+    """
     names = header.cells[: header.extent]
     below = [row for row in sheet.rows if row.number > header.number]
     rows = [row for row in below if not _is_comment(sheet, row) and row.cells != header.cells]
@@ -43,7 +60,7 @@ def body(sheet: Sheet, header: Row, notes: list[str]) -> tuple[list[str], list[R
         notes.append(
             f"{sheet.name}: comments and repeats of the header are left out ({len(below) - len(rows)} rows)."
         )
-    if _has_row_names(sheet, header, rows):
+    if _skips_first_column(sheet, header, rows, may_name_rows):
         names = ["", *names]
 
     width = len(names)
@@ -60,8 +77,8 @@ def body(sheet: Sheet, header: Row, notes: list[str]) -> tuple[list[str], list[R
         if sheet.separator == BLANKS or len(row.cells) == 1:
             raise sheet.fault(
                 row.number,
-                f"found only {shown(sheet.separator and sheet.separator.join(row.cells))}; expected {width} "
-                f"cells, as in row {header.number}. Write NA for a missing value, and '# ' before a comment.",
+                f"found only {shown(' '.join(row.cells))}; expected {width} cells, as in row "
+                f"{header.number}. Write NA for a missing value, and '# ' before a comment.",
             )
     if short:
         notes.append(
@@ -89,12 +106,9 @@ def _uncommented(row: Row) -> Row:
     return Row(row.number, [first, *row.cells[1:]] if first else row.cells[1:])
 
 
-def _has_row_names(sheet: Sheet, header: Row, rows: Sequence[Row]) -> bool:
+def _skips_first_column(sheet: Sheet, header: Row, rows: Sequence[Row], may_name_rows: bool) -> bool:
     """R's write.table, and a printed data frame, put no cell above the names of the rows."""
-    if sheet.separator not in (BLANKS, "\t") or not rows:
+    if sheet.separator not in _ALIGNED or not rows:
         return False
-    is_one_short = all(len(row.cells) == len(header.cells) + 1 for row in rows)
-    # If the second cells are words, the first must be row numbers, or a name with a blank has been split.
-    are_numbered = all(is_number(row.cells[0]) for row in rows)
-    are_values = all(row.cells[-1] for row in rows)
-    return is_one_short and are_values and (are_numbered or any(is_number(row.cells[1]) for row in rows))
+    is_one_short = all(row.extent == len(header.cells) + 1 for row in rows)
+    return is_one_short and (may_name_rows or all(row.cells[0].isdigit() for row in rows))

@@ -17,7 +17,8 @@ _WORDS = (
     | {sign + word: inf for sign in ("", "+") for word in ("inf", "infinity", "∞")}
     | {f"-{word}": -inf for word in ("inf", "infinity", "∞")}
 )
-_SIGNS = str.maketrans("\u2212\u2013\u2019", "--'")
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
+_SIGNS = str.maketrans("\u2212\u2013\u2019", "--'") | _FULL_WIDTH
 _NAMES = {".": "point", ",": "comma"}
 
 

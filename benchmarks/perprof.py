@@ -1,0 +1,187 @@
+"""Check pdbench's curves against those that perprof-py computes from the same files.
+
+Usage: python benchmarks/perprof.py PYTHON_WITH_PERPROF EXPERIMENT_FOLDER
+
+perprof-py needs an older NumPy and is under the GPL, so it runs in a process and an environment of its own.
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import yaml
+
+from pdbench.analysis.costs import cost_table
+from pdbench.analysis.profiles import LEAST_COST, curve_table, performance_ratios, steps
+from pdbench.foreign.perprof import SUFFIX, write_perprof
+from pdbench.foreign.read import read_costs
+from pdbench.foreign.table import CostTable
+from pdbench.numerics import Vector
+from pdbench.report.names import file_names
+from pdbench.results.folder import Folder
+
+RANDOM_TRIALS = 200
+TOLERANCE = 1e-12
+AWKWARD = [
+    "a b",
+    "a_b",
+    "a-b",
+    "a%20b",
+    "a_b & 5%",
+    "#Name",
+    "---",
+    "<b>",
+    "$x",
+    "=1+1",
+    "../x",
+    "é",
+    "007",
+    "no",
+]
+
+ASK_PERPROF = """
+import json, sys
+from perprof.main import process_arguments, set_arguments
+from perprof.prof import Pdata
+
+answers = []
+for files in json.load(sys.stdin):
+    profile = Pdata(*process_arguments(set_arguments(["--raw", *files])))
+    profile.scale()
+    profile.set_percent_problems_solved_by_time()
+    answers.append({solver: [profile.times, shares] for solver, shares in profile.ppsbt.items()})
+json.dump(answers, sys.stdout)
+"""
+
+Curve = tuple[Vector, Vector]
+
+
+class Case(NamedTuple):
+    """Files for perprof-py, and pdbench's curve for each solver in them."""
+
+    files: list[Path]
+    curves: dict[str, Curve]
+
+
+def curves_of(table: CostTable) -> dict[str, Curve]:
+    ratios = performance_ratios(table.costs, LEAST_COST["sec"])
+    return {solver: steps(column) for solver, column in zip(table.solvers, ratios.T, strict=True)}
+
+
+def exported(folder: Path, table: CostTable, curves: dict[str, Curve]) -> Case:
+    """perprof-py refuses a solver that solves nothing, which has no bearing on the others' curves."""
+    names = file_names(table.solvers)
+    write_perprof(folder, table, names)
+    solving = [solver for k, solver in enumerate(table.solvers) if np.isfinite(table.costs[:, k]).any()]
+    return Case([folder / f"{names[s]}{SUFFIX}" for s in solving], {s: curves[s] for s in solving})
+
+
+def experiment_cases(path: Path, scratch: Path) -> Iterator[Case]:
+    folder = Folder.open(path)
+    uncounted = folder.manifest.uncounted
+    costs = cost_table(folder.comparable(folder.labels), folder.manifest.tolerances, uncounted)
+    panels = curve_table(costs, uncounted).groupby(["test", "tolerance", "cost"], sort=False)
+    for k, ((test, tolerance, cost), panel) in enumerate(panels):
+        curves = {
+            str(solver): (rows["ratio"].to_numpy(dtype=float), rows["fraction"].to_numpy(dtype=float))
+            for solver, rows in panel.groupby("solver", sort=False)
+        }
+        chosen = costs[(costs["test"] == test) & (costs["tolerance"] == tolerance)]
+        wide = chosen.pivot(index="problem", columns="solver", values=str(cost))[list(curves)]
+        floored = np.maximum(wide.to_numpy(dtype=float, na_value=np.nan), LEAST_COST[str(cost)])
+        yield exported(scratch / f"export-{k}", CostTable(list(wide.index), list(curves), floored), curves)
+
+
+def awkward_case(scratch: Path) -> Case:
+    rng = np.random.default_rng(0)
+    costs = rng.lognormal(size=(len(AWKWARD), len(AWKWARD)))
+    costs[rng.random(costs.shape) < 0.3] = costs[0] = np.nan
+    table = CostTable(AWKWARD, AWKWARD, costs)
+    return exported(scratch / "awkward", table, curves_of(table))
+
+
+def random_file(rng: np.random.Generator, solver: str, problems: int) -> str:
+    """Draw options and runs: with ties, missing rows, infinite costs and costs at the limits."""
+    optional: dict[str, object] = {
+        "success": "ok,fine",
+        "free_format": True,
+        "mintime": 2.0,
+        "maxtime": 12.0,
+        "subset": [f"p{k}" for k in range(0, problems, 2)],
+    }
+    options = {"algname": solver} | {key: value for key, value in optional.items() if rng.random() < 0.4}
+    order = [0, 1, 2, 3]
+    if rng.random() < 0.4:
+        order = rng.permutation(4).tolist()
+        options |= {key: order.index(k) + 1 for k, key in enumerate(["col_name", "col_exit", "col_time"])}
+    good = ["ok", "fine"] if "success" in options else ["c"]
+    flags = [*good, *good, "d", *(["stalled"] if "free_format" in options else [])]
+
+    runs = [["p0", good[0], "3", "0"]]  # perprof-py wants one that is solved
+    for k in range(1, problems):
+        cost = rng.choice([float(rng.integers(1, 15)), rng.lognormal(1.5), np.inf], p=[0.5, 0.4, 0.1])
+        if rng.random() < 0.9:
+            runs.append([f"p{k}", str(rng.choice(flags)), str(cost), "0"])
+    lines = (" ".join(run[k] for k in order) for run in runs)
+    return "\n".join([f"---\n{yaml.safe_dump(options)}---", *lines, ""])
+
+
+def random_cases(scratch: Path) -> Iterator[Case]:
+    for seed in range(RANDOM_TRIALS):
+        rng = np.random.default_rng(seed)
+        problems = int(rng.integers(1, 40))
+        files = [scratch / f"random-{seed}-{k}{SUFFIX}" for k in range(rng.integers(2, 6))]
+        for k, file in enumerate(files):
+            file.write_text(random_file(rng, f"solver {k}", problems), encoding="utf-8")
+        yield Case(files, curves_of(read_costs(files)))
+
+
+def height(curve: Curve, ratios: Vector) -> Vector:
+    corners, shares = curve
+    heights: Vector = np.append(0.0, shares)[np.searchsorted(corners, ratios, side="right")]
+    return heights
+
+
+def compare(name: str, python: str, cases: Sequence[Case]) -> bool:
+    """Print how far the curves differ, at every step of either, and tell whether they agree."""
+    usable = [case for case in cases if len(case.files) > 1]  # perprof-py wants two solvers
+    question = json.dumps([list(map(str, case.files)) for case in usable])
+    done = subprocess.run(
+        [python, "-I", "-c", ASK_PERPROF], input=question, capture_output=True, text=True, check=False
+    )
+    if done.returncode:
+        sys.exit(f"{name}: perprof-py failed:\n{done.stderr}")
+    curves, points, largest = 0, 0, 0.0
+    for case, answer in zip(usable, json.loads(done.stdout), strict=True):
+        if answer.keys() != case.curves.keys():
+            sys.exit(f"{name}: perprof-py read the solvers {list(answer)}, and not {list(case.curves)}.")
+        for solver, ours in case.curves.items():
+            theirs = (np.array(answer[solver][0]), np.array(answer[solver][1]))
+            ratios = np.union1d(ours[0], theirs[0])
+            largest = max(largest, float(np.abs(height(ours, ratios) - height(theirs, ratios)).max()))
+            curves, points = curves + 1, points + ratios.size
+    print(f"| {name} | {len(usable)} of {len(cases)} | {curves:,} | {points:,} | {largest:.2g} |")
+    return curves > 0 and largest <= TOLERANCE
+
+
+def main(python: str, experiment: str) -> None:
+    print("| files | profiles | curves | points | largest difference |\n" + "|---" * 5 + "|")
+    with tempfile.TemporaryDirectory() as temporary:
+        scratch = Path(temporary)
+        agreed = [
+            compare("the experiment, exported", python, list(experiment_cases(Path(experiment), scratch))),
+            compare("awkward names, exported", python, [awkward_case(scratch)]),
+            compare("random, with header options", python, list(random_cases(scratch))),
+        ]
+    sys.exit(not all(agreed))
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 3:
+        sys.exit(__doc__)
+    main(*sys.argv[1:])
