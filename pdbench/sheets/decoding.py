@@ -93,7 +93,9 @@ def _legacy_encoding(data: bytes) -> str | None:
 
     # Digits and repeats would drown the few words that tell.
     cells = dict.fromkeys(cell for cell in re.split(rb"[,;\t\r\n]", data) if not cell.isascii())
-    for match in from_bytes(b" ".join(cells), cp_isolation=list(_LEGACY)):
+    words = b" ".join(cells) + b" "
+    # The detector weighs no language in a text that it thinks too short.
+    for match in from_bytes(words * (1 + 128 // len(words)), cp_isolation=list(_LEGACY)):
         if "\ufffd" not in data.decode(match.encoding, "replace"):
             return match.encoding
     return _WESTERN if could_be_western else None
