@@ -16,8 +16,9 @@ from typing import NamedTuple
 import numpy as np
 import yaml
 
+from pdbench.analysis.board import Board, boards_of, foreign_board
 from pdbench.analysis.costs import cost_table
-from pdbench.analysis.profiles import LEAST_COST, curve_table, performance_ratios, steps
+from pdbench.analysis.profiles import curves_of
 from pdbench.foreign.perprof import SUFFIX, write_perprof
 from pdbench.foreign.read import read_costs
 from pdbench.foreign.table import CostTable
@@ -54,7 +55,8 @@ for files in json.load(sys.stdin):
     profile = Pdata(*process_arguments(set_arguments(["--raw", *files])))
     profile.scale()
     profile.set_percent_problems_solved_by_time()
-    answers.append({solver: [profile.times, shares] for solver, shares in profile.ppsbt.items()})
+    curves = {solver: [profile.times, shares] for solver, shares in profile.ppsbt.items()}
+    answers.append([len(profile.problems), curves])
 json.dump(answers, sys.stdout)
 """
 
@@ -62,15 +64,19 @@ Curve = tuple[Vector, Vector]
 
 
 class Case(NamedTuple):
-    """Files for perprof-py, and pdbench's curve for each solver in them."""
+    """Files for perprof-py, and pdbench's curve for each solver in them.
+
+    `problems` is pdbench's denominator, where perprof-py may drop problems and so have a smaller one.
+    """
 
     files: list[Path]
     curves: dict[str, Curve]
+    problems: int | None = None
 
 
-def curves_of(table: CostTable) -> dict[str, Curve]:
-    ratios = performance_ratios(table.costs, LEAST_COST["sec"])
-    return {solver: steps(column) for solver, column in zip(table.solvers, ratios.T, strict=True)}
+def curves_by_solver(board: Board) -> dict[str, Curve]:
+    by_solver = curves_of(board).groupby("solver", sort=False)
+    return {str(k): (rows["ratio"].to_numpy(), rows["fraction"].to_numpy()) for k, rows in by_solver}
 
 
 def exported(folder: Path, table: CostTable, curves: dict[str, Curve]) -> Case:
@@ -85,16 +91,9 @@ def experiment_cases(path: Path, scratch: Path) -> Iterator[Case]:
     folder = Folder.open(path)
     uncounted = folder.manifest.uncounted
     costs = cost_table(folder.comparable(folder.labels), folder.manifest.tolerances, uncounted)
-    panels = curve_table(costs, uncounted).groupby(["test", "tolerance", "cost"], sort=False)
-    for k, ((test, tolerance, cost), panel) in enumerate(panels):
-        curves = {
-            str(solver): (rows["ratio"].to_numpy(dtype=float), rows["fraction"].to_numpy(dtype=float))
-            for solver, rows in panel.groupby("solver", sort=False)
-        }
-        chosen = costs[(costs["test"] == test) & (costs["tolerance"] == tolerance)]
-        wide = chosen.pivot(index="problem", columns="solver", values=str(cost))[list(curves)]
-        floored = np.maximum(wide.to_numpy(dtype=float, na_value=np.nan), LEAST_COST[str(cost)])
-        yield exported(scratch / f"export-{k}", CostTable(list(wide.index), list(curves), floored), curves)
+    for k, board in enumerate(boards_of(costs, uncounted)):
+        table = CostTable(board.problems, board.solvers, np.maximum(board.costs, board.least))
+        yield exported(scratch / f"export-{k}", table, curves_by_solver(board))
 
 
 def awkward_case(scratch: Path) -> Case:
@@ -102,7 +101,7 @@ def awkward_case(scratch: Path) -> Case:
     costs = rng.lognormal(size=(len(AWKWARD), len(AWKWARD)))
     costs[rng.random(costs.shape) < 0.3] = costs[0] = np.nan
     table = CostTable(AWKWARD, AWKWARD, costs)
-    return exported(scratch / "awkward", table, curves_of(table))
+    return exported(scratch / "awkward", table, curves_by_solver(foreign_board(table)))
 
 
 def random_file(rng: np.random.Generator, solver: str, problems: int) -> str:
@@ -138,7 +137,8 @@ def random_cases(scratch: Path) -> Iterator[Case]:
         files = [scratch / f"random-{seed}-{k}{SUFFIX}" for k in range(rng.integers(2, 6))]
         for k, file in enumerate(files):
             file.write_text(random_file(rng, f"solver {k}", problems), encoding="utf-8")
-        yield Case(files, curves_of(read_costs(files)))
+        table = read_costs(files)
+        yield Case(files, curves_by_solver(foreign_board(table)), len(table.problems))
 
 
 def height(curve: Curve, ratios: Vector) -> Vector:
@@ -157,11 +157,14 @@ def compare(name: str, python: str, cases: Sequence[Case]) -> bool:
     if done.returncode:
         sys.exit(f"{name}: perprof-py failed:\n{done.stderr}")
     curves, points, largest = 0, 0, 0.0
-    for case, answer in zip(usable, json.loads(done.stdout), strict=True):
+    for case, (kept, answer) in zip(usable, json.loads(done.stdout), strict=True):
         if answer.keys() != case.curves.keys():
             sys.exit(f"{name}: perprof-py read the solvers {list(answer)}, and not {list(case.curves)}.")
         for solver, ours in case.curves.items():
-            theirs = (np.array(answer[solver][0]), np.array(answer[solver][1]))
+            theirs = (
+                np.array(answer[solver][0]),
+                np.array(answer[solver][1]) * kept / (case.problems or kept),
+            )
             ratios = np.union1d(ours[0], theirs[0])
             largest = max(largest, float(np.abs(height(ours, ratios) - height(theirs, ratios)).max()))
             curves, points = curves + 1, points + ratios.size

@@ -12,44 +12,36 @@ from pdbench.foreign.table import CostTable
 
 
 class Entry(NamedTuple):
-    """One solver's cost on one problem: NaN if unsolved. `source` and `row` say where it stands.
-
-    An entry that is not `counted` does not by itself put its problem in the comparison.
-    """
+    """One solver's cost on one problem: NaN if unsolved. `source` and `row` say where it stands."""
 
     problem: str
     solver: str
     cost: float
     source: str
     row: int
-    counted: bool = True
+    is_dropped_by_perprof: bool = False
 
 
 def join(entries: Sequence[Entry], notes: list[str]) -> CostTable:
     """Return the table of all entries, with problems and solvers in order of first appearance."""
     pairs = _distinct(entries)
-    counted = {entry.problem for entry in entries if entry.counted}
-    named = dict.fromkeys(entry.problem for entry in entries)
-    problems = {name: k for k, name in enumerate(name for name in named if name in counted)}
+    problems = {name: k for k, name in enumerate(dict.fromkeys(entry.problem for entry in entries))}
     solvers = {name: k for k, name in enumerate(dict.fromkeys(entry.solver for entry in entries))}
-    if not problems:
-        raise InputError(
-            f"{entries[0].source}: every cost is infinite or reaches maxtime, so nothing is left to compare."
-        )
-    if left_out := [name for name in named if name not in counted]:
+    in_perprof = {entry.problem for entry in entries if not entry.is_dropped_by_perprof}
+    if dropped := [name for name in problems if name not in in_perprof]:
         notes.append(
-            f"Left out, as by perprof-py: {len(left_out)} of {len(named)} problems, such as "
-            f"{shown(left_out[0])}, whose every cost is infinite or reaches maxtime. "
-            "To count one as unsolved, give it the flag d and a lower cost."
+            f"Counted as unsolved: {len(dropped)} of {len(problems)} problems, such as {shown(dropped[0])}, "
+            "whose every cost is infinite or reaches maxtime. perprof-py leaves them out, which lifts its "
+            "curves."
         )
 
     costs = np.full((len(problems), len(solvers)), np.nan)
-    kept = [entry for entry in entries if entry.problem in problems]
-    costs[[problems[e.problem] for e in kept], [solvers[e.solver] for e in kept]] = [e.cost for e in kept]
-    if len(kept) < costs.size:
+    for entry in entries:
+        costs[problems[entry.problem], solvers[entry.solver]] = entry.cost
+    if len(entries) < costs.size:
         problem, solver = next((p, s) for p in problems for s in solvers if (p, s) not in pairs)
         notes.append(
-            f"Counted as unsolved: {costs.size - len(kept)} of {costs.size} pairs of problem and solver, "
+            f"Counted as unsolved: {costs.size - len(entries)} of {costs.size} pairs of problem and solver, "
             f"which have no row. The first is {shown(solver)} on {shown(problem)}."
         )
     notes += _lookalikes("problems", list(problems)) + _lookalikes("solvers", list(solvers))

@@ -57,7 +57,7 @@ def perprof_entries(path: Path, text: str, decimal: str | None, notes: list[str]
         is_dropped = cost >= header.maxtime
         cost = cost if flag in header.success and not is_dropped else nan
         problem = unquote(name) if is_encoded else name
-        entries.append(Entry(problem, header.algname, cost, sheet.name, row, not is_dropped))
+        entries.append(Entry(problem, header.algname, cost, sheet.name, row, is_dropped))
     return entries
 
 
@@ -129,11 +129,15 @@ def write_perprof(folder: Path, table: CostTable, file_names: Mapping[str, str])
     notes = []
     if is_encoded:
         notes.append("Problem names that perprof-py would misread are percent-encoded, as a%20b for 'a b'.")
-    if idle := [solver for k, solver in enumerate(table.solvers) if not solved[:, k].any()]:
+    if not solved.any(axis=0).all():
         notes.append(
-            f"{folder}: perprof-py refuses the file of a solver that solves nothing. "
-            f"Run it without {', '.join(file_names[solver] + SUFFIX for solver in idle)}."
+            "perprof-py refuses the file of a solver that solves nothing. Leave any file that has no row "
+            "with the flag c off its command line."
         )
+    if others := {path.name for path in folder.glob(f"*{SUFFIX}")} - {
+        f"{file_names[s]}{SUFFIX}" for s in table.solvers
+    }:
+        notes.append(f"Beside the export lie files that are no part of it: {', '.join(sorted(others))}.")
     if len(table.solvers) == 1:
         notes.append("perprof-py needs the files of at least two solvers.")
     return notes

@@ -28,8 +28,8 @@ def read(tmp_path):
         ("success: ok, fine", "p ok 1\nq fine 2\nr d 3\n", {"p": 1, "q": 2, "r": nan}),
         ("success: [0]\nfree_format: True", "p 0 1\nq 1 2\nr c 3\n", {"p": 1, "q": nan, "r": nan}),
         ("mintime: 1e-2", "p c 0\nq c 1\nr c nan\n", {"p": 0.01, "q": 1, "r": nan}),
-        ("maxtime: 5", "p c 4\nq c 5\nr d 6\ns d 1\n", {"p": 4, "s": nan}),
-        ("maxtime: .inf", "p c 4\nq d inf\n", {"p": 4}),
+        ("maxtime: 5", "p c 4\nq c 5\nr d 6\ns d 1\n", {"p": 4, "q": nan, "r": nan, "s": nan}),
+        ("maxtime: .inf", "p c 4\nq d inf\n", {"p": 4, "q": nan}),
         ("col_name: 4\ncol_exit: 1\ncol_time: 2\ncol_fval: 3", "c 2 -7 p\n", {"p": 2}),
         ("subset: [p, r]", "p c 1\nq c 2\nr c 3\n", {"p": 1, "r": 3}),
         ("subset: few", "p c 1\nq c 2\n", {"q": 2}),
@@ -48,11 +48,11 @@ def test_the_solver_is_named_in_the_file(read):
     assert read(None, "#Name old\np c 1\n").solvers == ["old"]
 
 
-def test_a_run_past_maxtime_is_unsolved_where_another_file_has_the_problem(tmp_path):
+def test_a_problem_that_perprof_py_would_drop_stays_as_unsolved(tmp_path):
     (tmp_path / "a.txt").write_text("---\nmaxtime: 5\n---\np c 6\nq c 7\nr c 1\n")
     (tmp_path / "b.txt").write_text("p c 6\nq d inf\nr c 2\n")
     table = read_costs(tables_in(tmp_path))
-    np.testing.assert_array_equal(table.costs, [[nan, 6], [1, 2]])
+    np.testing.assert_array_equal(table.costs, [[nan, 6], [nan, nan], [1, 2]])
     [note] = table.notes
     assert "1 of 3 problems, such as 'q'" in note
 
@@ -72,7 +72,6 @@ def test_a_part_of_the_success_flag_is_no_success(read):
         (None, "p c -1\n", "row 1: found the negative cost"),
         (None, "p c 1\np d 2\n", "row 2: a duplicate of row 1"),
         (None, "---\nalgname: a\np c 1\n", "row 1: the header does not end"),
-        (None, "p d inf\n", "nothing is left"),
         ("algname: a", "", "no runs"),
         ("algname: a\nmax_time: 3", "p c 1\n", "row 3: .*Did you mean 'maxtime'"),
         ("algname: a\nalgname: b", "p c 1\n", "row 3: algname is given twice"),
@@ -94,7 +93,7 @@ def test_failures_are_written_with_a_finite_cost(tmp_path):
     table = CostTable(["p_1", "q"], ["A", "B"], np.array([[2.5, nan], [nan, nan]]))
     [note] = write_perprof(tmp_path / "new", table, {"A": "a", "B": "b"})
     assert (tmp_path / "new/a.table").read_text() == '---\nalgname: "A"\n---\np_1 c 2.5\nq d 2.5\n'
-    assert "without b.table" in note
+    assert "solver that solves nothing" in note
 
 
 def test_awkward_names_stay_distinct_and_come_back(tmp_path):
