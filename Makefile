@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: paper claims leaderboard ablation planted large bench alarms gate baseline test lint
+.PHONY: paper claims leaderboard ablation planted large bench report perprof alarms gate baseline test lint
 .NOTPARALLEL:
 
 paper: $(VENV)/.installed
@@ -37,6 +37,18 @@ large: $(VENV)/.installed
 
 bench: $(VENV)/.installed-bench
 	$(BIN)/python -m benchmarks.speed $(ONLY)
+
+report: $(VENV)/.installed-test
+	$(BIN)/python benchmarks/report.py results/many
+
+# perprof-py needs an older NumPy, and is under the GPL, so it gets an environment of its own.
+perprof: $(VENV)/.installed $(VENV)/perprof/bin/perprof
+	$(BIN)/pdbench run configs/paper.yaml
+	$(BIN)/python benchmarks/perprof.py $(VENV)/perprof/bin/python results/paper
+
+$(VENV)/perprof/bin/perprof: | $(BIN)/pip
+	$(PYTHON) -m venv $(VENV)/perprof
+	$(VENV)/perprof/bin/python -m pip install --quiet --disable-pip-version-check perprof-py==1.1.4 'numpy<2'
 
 alarms: $(VENV)/.installed
 	$(BIN)/python benchmarks/alarms.py configs/ci.yaml

@@ -3,6 +3,7 @@ import shutil
 import pytest
 from hypothesis import settings
 
+from pdbench.report import profiles
 from support import SMALL, invoke
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
@@ -30,3 +31,11 @@ def stored(small_results, workdir):
     """`SMALL` as small.yaml, already run into results/small."""
     (workdir / "small.yaml").write_text(SMALL)
     return shutil.copytree(small_results, workdir / "results/small")
+
+
+@pytest.fixture
+def figures(monkeypatch):
+    """The figures by path. They are kept in memory, because writing them takes most of the time."""
+    kept = {}
+    monkeypatch.setattr(profiles, "save", lambda figure, place, name, _: kept.update({place / name: figure}))
+    return kept

@@ -12,11 +12,14 @@ import pandas as pd
 import psutil
 from typer.testing import CliRunner
 
+from pdbench.analysis.board import foreign_board
 from pdbench.cli.app import app
+from pdbench.foreign.table import CostTable
 from pdbench.harness.execute import execute
 from pdbench.harness.oracle import Limits
 from pdbench.problems.objectives import Quadratic
 from pdbench.problems.problem import Problem
+from pdbench.results.manifest import read_manifest, write_manifest
 from pdbench.sets import parse_constraint
 from pdbench.solvers.registry import SOLVERS
 from pdbench.solvers.task import Task
@@ -136,3 +139,28 @@ def untimed(folder):
 
 def snapshot(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+ODD_LABELS = ["<b>", "a_b & 5%", "$x", "_lead", "=1+1", "../x"]
+
+
+def board_of(costs, solvers="ABCDEFGHIJKLMNOPQRSTUVWXYZ"):
+    """A board with a row of costs for each problem. None is unsolved."""
+    matrix = np.array(costs, dtype=float)
+    problems = [f"p{k:04}" for k in range(len(matrix))]
+    return foreign_board(CostTable(problems, list(solvers[: matrix.shape[1]]), matrix))
+
+
+def write_costs(path, costs, solvers="ABCDEFGHIJKLMNOPQRSTUVWXYZ", problems=None):
+    """Write a wide table of costs, as another tool might."""
+    table = pd.DataFrame(np.array(costs, dtype=float), problems or [f"p{k}" for k in range(len(costs))])
+    table.set_axis(list(solvers[: table.shape[1]]), axis=1).to_csv(path, index_label="problem")
+    return path
+
+
+def relabel(folder, labels):
+    """Rename the first solvers of a stored experiment."""
+    manifest = read_manifest(folder / "manifest.json")
+    for solver, label in zip(manifest.solvers, labels, strict=False):
+        solver.label = label
+    write_manifest(folder / "manifest.json", manifest)

@@ -41,7 +41,7 @@ def paired_p_values(scores: Matrix, seed: int) -> Matrix:
     """
     rng = np.random.default_rng([seed, 1])
     flipped = _weighted_means(
-        scores, lambda count: 2.0 * rng.integers(2, size=(count, len(scores))) - 1, FLIPS
+        scores, lambda count: 2.0 * rng.integers(2, size=(count, len(scores)), dtype=bool) - 1, FLIPS
     )
     as_far = [
         (np.abs(flipped - flipped[:, [k]]) >= np.abs(scores.mean(axis=0) - mean) - 1e-12).sum(axis=0)

@@ -96,7 +96,7 @@ def draw(comparison: Comparison, formats: Sequence[str]) -> None:
     where = " + ".join(str(part.path) for part in parts.values())
     show(solved_exhibit(study), f"{where}: problems solved, of {len(study.problems):,}:")
     typer.echo()
-    show(ranking_exhibit(study.headline))
+    show(ranking_exhibit(study, study.headline))
 
     writer = ProfileWriter(
         comparison.output, folder.labels, figure_formats(formats), folder.manifest.uncounted

@@ -60,7 +60,7 @@ def profile_tables(
     make_folder(folder)
     for message in notes:
         note(message)
-    show(ranking_exhibit(study.headline))
+    show(ranking_exhibit(study, study.headline))
     writer = ProfileWriter(folder, table.solvers, figure_formats(exports))
     with warnings_as_notes():
         writer.write_foreign(board, versus)

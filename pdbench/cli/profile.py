@@ -48,7 +48,9 @@ def profile(
         int, typer.Option(metavar="N", min=0, help="Seeds the intervals and the paired tests.")
     ] = 0,
     encoding: Annotated[str | None, typer.Option(metavar="NAME", help="Of a table, such as cp1252.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar="MARK", help="Of a table's numbers: . or ,")] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="Of a table's numbers: point or comma.")
+    ] = None,
     sheet: Annotated[
         str | None, typer.Option(metavar="NAME", help="The sheet of a workbook to read.")
     ] = None,

@@ -39,7 +39,7 @@ def write_rankings(writer: ProfileWriter, study: Study, versus: str | None) -> N
             ranking = ranking if versus in (None, *ranking.board.solvers) else study.complete(criterion)
             board, solver = ranking.board, versus or str(ranking.table.index[0])
             if rivals := [label for label in ranking.table.index if label != solver]:
-                figure = contrasts.log_ratio_figure(board, solver, rivals[:_MOST_RIVALS])
+                figure = contrasts.log_ratio_figure(board, solver, rivals[:_MOST_RIVALS], study.skips)
                 writer.write_figure(stem(board.criterion, "log-ratio"), figure)
             for rival in rivals:
                 columns = {"solver": solver, "rival": rival, "problem": board.problems}

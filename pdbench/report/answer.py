@@ -10,7 +10,7 @@ from pdbench.analysis.study import ExperimentStudy, Study
 from pdbench.report.wording import COSTS, at_test, listed
 from pdbench.results.status import Status
 
-_PASSES = {"area": "area", "solved": "problems solved", "cheapest": "problems won"}
+_PASSES = {"area": "area", "solved": "problems solved", "cheapest": "problems where cheapest"}
 _TROUBLES = [status for status in Status if status not in (Status.FINISHED, Status.BUDGET)]
 
 
@@ -54,8 +54,15 @@ def caveats(ranking: Ranking) -> Iterator[str]:
     if ranking.dropped is not None and not ranking.reversals:
         yield f"Without {ranking.dropped}, no two of the rest change places."
     for measure, words in _PASSES.items():
-        if passes := [f"{a} passes {b}" for kind, a, b in ranking.reversals if kind == measure]:
-            yield f"Without {ranking.dropped}, the order by {words} changes: {listed(passes, 4)}."
+        passed: dict[str, list[str]] = {}
+        for kind, riser, faller in ranking.reversals:
+            if kind == measure:
+                passed.setdefault(riser, []).append(faller)
+        clauses = [f"{riser} passes {listed(fallers, 3)}" for riser, fallers in passed.items()]
+        if len(clauses) > 3:
+            clauses[2:] = [f"{len(clauses) - 2} more solvers rise"]
+        if clauses:
+            yield f"Without {ranking.dropped}, the order by {words} changes: {'; '.join(clauses)}."
 
 
 def _best(question: str, rankings: Sequence[Ranking], measure: str) -> Answer:
@@ -80,7 +87,9 @@ def _feat(ranking: Ranking, measure: str) -> str:
     count = f"{ranking.count(best[0], measure):,} of {len(board.problems):,}"
     if measure == "solved":
         return _at(board, f"{who} solves {count}")
-    return _at(board, f"{who} needs the least {COSTS[board.criterion.cost]} on {count}")
+    has_ties = sum(ranking.count(label, measure) for label in board.solvers) > board.met
+    cost = COSTS[board.criterion.cost]
+    return _at(board, f"{who} needs the least {cost} on {count}{', ties included' if has_ties else ''}")
 
 
 def _failures(study: Study) -> Answer:
@@ -102,9 +111,7 @@ def _failures(study: Study) -> Answer:
         details.append(_at(board, f"{unsolved} end unsolved"))
     if (fewest := min(solved.values())) < max(solved.values()):
         last = listed([label for label, count in solved.items() if count == fewest])
-        details.append(
-            f"{'Fewest solved' if fewest else 'Nothing solved'}: {last}, with {fewest:,} of {size:,}."
-        )
+        details.append(f"Fewest solved: {last}, with {fewest:,} of {size:,}.")
     details.append(f"Problems that no solver solves: {size - board.met:,} of {size:,}.")
     return Answer("Failures", verdict, details)
 

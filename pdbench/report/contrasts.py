@@ -1,7 +1,6 @@
 """Figures that set solvers against each other: intervals, log-ratios and dominance."""
 
 from collections.abc import Sequence
-from functools import partial
 from math import ceil
 
 import numpy as np
@@ -18,7 +17,7 @@ from pdbench.analysis.skips import Skips
 from pdbench.numerics import Vector
 from pdbench.report import drawing
 from pdbench.report.drawing import Styles
-from pdbench.report.wording import COSTS
+from pdbench.report.wording import COSTS, captions
 
 _AHEAD, _BEHIND = ("#2166AC", "#A6C8E4"), ("#B2182B", "#F0B4B0")  # each for a cost, then for a failure
 _MOST_NUMBERED = 30
@@ -27,7 +26,7 @@ _MOST_NUMBERED = 30
 def ranking_figure(ranking: Ranking, styles: Styles, skips: Skips) -> Figure:
     """Draw each solver's profile area and solved share, with their bootstrap intervals."""
     table, board = ranking.table, ranking.board
-    names = [drawing.wrapped(name) for name in drawing.captions(table.index, skips).values()]
+    names = [drawing.wrapped(name) for name in captions(table.index, skips).values()]
     pitch = 0.08 + 0.14 * max(name.count("\n") + 1 for name in names)
     figure, grid = drawing.panels(2, 2, (2.3, pitch * len(table) + 0.1), gap=0.3)
     titles = {
@@ -45,15 +44,19 @@ def ranking_figure(ranking: Ranking, styles: Styles, skips: Skips) -> Figure:
     return figure
 
 
-def log_ratio_figure(board: Board, solver: str, rivals: Sequence[str]) -> Figure:
+def log_ratio_figure(board: Board, solver: str, rivals: Sequence[str], skips: Skips) -> Figure:
     """Draw a panel for each rival: a bar for each problem, sorted, and upwards where `solver` is cheaper."""
     ratios = {rival: log_ratios(board, solver, rival) for rival in rivals}
     largest = max(np.abs(values[np.isfinite(values)]).max(initial=1.0) for values in ratios.values())
     stride = ceil(largest / 2)
     powers, edge = range(-2 * stride, 2 * stride + 1, stride), 2.7 * stride
     labels = ["A fails", *(f"${power}$" for power in powers), "B fails"]
+    names = {
+        label: drawing.wrapped(caption, 24) for label, caption in captions([solver, *rivals], skips).items()
+    }
+    lines = 2 + names[solver].count("\n") + max(names[rival].count("\n") for rival in rivals)
     test, cost, tolerance = board.criterion
-    figure, grid = drawing.panels(len(rivals), 4, (1.75, 1.6), gap=0.2)
+    figure, grid = drawing.panels(len(rivals), 4, (1.75, 1.6), gap=0.2, title_lines=lines)
     for k, (axes, (rival, values)) in enumerate(zip(grid, ratios.items(), strict=True)):
         _bars(axes, np.sort(np.where(np.isnan(values), 0.0, values)), edge)
         axes.set(
@@ -63,10 +66,11 @@ def log_ratio_figure(board: Board, solver: str, rivals: Sequence[str]) -> Figure
         axes.set_yticks([-edge, *powers, edge], [] if k % 4 else labels)
         if k % 4 == 0:
             axes.set_ylabel(f"{drawing.title_of(test, tolerance)}\n$\\log_2$ of {COSTS[cost]}, B / A".strip())
-        axes.set_title(f"A: {_cut(solver)}\nB: {_cut(rival)}", size=9, parse_math=False)
-        remark = partial(axes.text, size=8, transform=axes.transAxes)
-        remark(0.04, 0.9, f"A ahead on {(values > 0).sum():,}")
-        remark(0.96, 0.05, f"B ahead on {(values < 0).sum():,}", ha="right")
+        axes.set_title(f"A: {names[solver]}\nB: {names[rival]}", size=9, parse_math=False)
+        ahead, behind = (values > 0).sum(), (values < 0).sum()
+        x, y, side = (0.96, 0.05, "right") if ahead >= behind else (0.04, 0.8, "left")  # where no bar is
+        for height, text in ((y + 0.1, f"A ahead on {ahead:,}"), (y, f"B ahead on {behind:,}")):
+            axes.text(x, height, text, size=8, ha=side, transform=axes.transAxes)
     return figure
 
 
@@ -84,9 +88,7 @@ def dominance_figure(counts: pd.DataFrame, problems: int) -> Figure:
             axes.text(column, row, f"{count}", ha="center", va="center", size=8, color=ink)
     axes.set(xlim=(-0.5, size - 0.5), ylim=(size - 0.5, -0.5), xlabel="dominated solver")
     axes.set_xticks(range(size), [str(k + 1) for k in range(size)], size=9 if size <= _MOST_NUMBERED else 6)
-    axes.set_yticks(
-        range(size), [f"{_cut(k, 48)} ({n})" for n, k in enumerate(counts.index, 1)], parse_math=False
-    )
+    axes.set_yticks(range(size), [f"{k} ({n})" for n, k in enumerate(counts.index, 1)], parse_math=False)
     axes.set_title(rf"problems of {problems:,} with lower $f$ and $\mathrm{{rg}}_S$")
     axes.grid(False)
     return figure
@@ -103,8 +105,3 @@ def _bars(axes: Axes, values: Vector, edge: float) -> None:
                 )
     axes.plot([0, values.size], [0, 0], color="black", linewidth=0.6)
     axes.set_axisbelow(True)
-
-
-def _cut(label: str, width: int = 24) -> str:
-    """Shorten in the middle, since the labels of a grid differ at their end."""
-    return label if len(label) <= width else f"{label[: width // 2 - 3]}...{label[-width // 2 :]}"

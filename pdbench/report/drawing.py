@@ -1,7 +1,7 @@
 """The parts that the figures share: axes, staircases, legends and titles."""
 
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from math import ceil, floor, log10
 from typing import Any
 
@@ -12,7 +12,6 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from pdbench.analysis.skips import Skips
 from pdbench.numerics import Vector
 from pdbench.report.wording import MATHS, power_of_ten
 
@@ -30,16 +29,13 @@ def single_axes() -> tuple[Figure, Axes]:
 
 
 def panels(
-    count: int, columns: int, size: tuple[float, float], gap: float = 0.75
+    count: int, columns: int, size: tuple[float, float], gap: float = 0.75, title_lines: int = 1
 ) -> tuple[Figure, list[Axes]]:
     """Lay out axes of one size, in inches, row by row."""
     columns = min(count, columns)
-    rows, (width, height) = ceil(count / columns), size
-    figure = Figure(figsize=(columns * (width + gap), rows * (height + 0.85)))
-    corners = [
-        (k % columns * (width + gap) + gap, (rows - 1 - k // columns) * (height + 0.85) + 0.5)
-        for k in range(count)
-    ]
+    rows, across, down = ceil(count / columns), size[0] + gap, size[1] + 0.6 + 0.16 * title_lines
+    figure = Figure(figsize=(columns * across, rows * down))
+    corners = [(k % columns * across + gap, (rows - 1 - k // columns) * down + 0.5) for k in range(count)]
     inches = np.tile(figure.get_size_inches(), 2)
     return figure, [figure.add_axes(tuple((*corner, *size) / inches)) for corner in corners]
 
@@ -101,14 +97,6 @@ def ceiling(axes: Axes, met: int, problems: int) -> None:
             va="bottom",
             transform=axes.transAxes,
         )
-
-
-def captions(labels: Iterable[str], skips: Skips | None) -> dict[str, str]:
-    """A curve that ends low because its solver skipped problems must say so."""
-    skips = skips or {}
-    return {
-        label: f"{label} ({skips[label].total():,} skipped)" if label in skips else label for label in labels
-    }
 
 
 def wrapped(text: str, width: int = 48) -> str:

@@ -12,7 +12,7 @@ from pdbench.analysis.ranking import Ranking
 from pdbench.analysis.study import ExperimentStudy, Study
 from pdbench.report.answer import caveats
 from pdbench.report.tables import footnotes, rg_s_note, solved_table
-from pdbench.report.wording import COSTS, at_test, stem
+from pdbench.report.wording import COSTS, at_test, captions, listed, stem
 from pdbench.results.status import Status
 
 SOLVED_SHARE, WITHOUT_LEADER = "solved share", "rank without\nthe leader"
@@ -42,13 +42,15 @@ class Exhibit:
 
 def exhibits(study: Study) -> Iterator[Exhibit]:
     for ranking in study.rankings.values():
-        yield ranking_exhibit(ranking)
+        yield ranking_exhibit(study, ranking)
     if isinstance(study, ExperimentStudy):
         yield solved_exhibit(study)
         yield _endings(study)
         yield _dominance(study)
         for criterion, table in study.breakdowns.items():
-            yield from (_breakdown(criterion, str(by), part) for by, part in table.groupby("by", sort=False))
+            yield from (
+                _breakdown(study, criterion, str(by), part) for by, part in table.groupby("by", sort=False)
+            )
 
 
 def solved_exhibit(study: ExperimentStudy) -> Exhibit:
@@ -58,7 +60,7 @@ def solved_exhibit(study: ExperimentStudy) -> Exhibit:
     return Exhibit("solved", "solved", f"Problems solved, of {size:,}.", header, rows, notes)
 
 
-def ranking_exhibit(ranking: Ranking) -> Exhibit:
+def ranking_exhibit(study: Study, ranking: Ranking) -> Exhibit:
     criterion, table = ranking.board.criterion, ranking.table
     header = [
         "rank",
@@ -72,14 +74,14 @@ def ranking_exhibit(ranking: Ranking) -> Exhibit:
     rows = [
         [
             str(table["rank"][label]),
-            label,
+            caption,
             _interval(table, label, "area", ".3f"),
             f"{ranking.count(label, 'solved'):,}",
             _interval(table, label, "solved", ".0%" if len(ranking.board.problems) <= 100 else ".1%"),
             f"{ranking.count(label, 'cheapest'):,}",
             _spans(table["rank"][ranking.alike(label)].tolist()),
         ]
-        for label in table.index
+        for label, caption in captions(table.index, study.skips).items()
     ]
     if ranking.dropped is not None:
         header.append(WITHOUT_LEADER)
@@ -89,8 +91,10 @@ def ranking_exhibit(ranking: Ranking) -> Exhibit:
         f"Ranking by the area under the {COSTS[criterion.cost]} profile{at_test(criterion)}, "
         f"with 95% bootstrap intervals over {len(ranking.board.problems):,} problems."
     )
-    name = stem(criterion, "ranking")
-    return Exhibit("ranking", name, caption, header, rows, list(caveats(ranking)), criterion, first_number=2)
+    name, notes = stem(criterion, "ranking"), list(caveats(ranking))
+    if absent := [label for label in study.solvers if label not in table.index]:
+        notes.append(f"Ranked by time only, having no nf2g: {listed(absent)}.")
+    return Exhibit("ranking", name, caption, header, rows, notes, criterion, first_number=2)
 
 
 def _endings(study: ExperimentStudy) -> Exhibit:
@@ -116,14 +120,14 @@ def _dominance(study: ExperimentStudy) -> Exhibit:
     )
 
 
-def _breakdown(criterion: Criterion, by: str, table: pd.DataFrame) -> Exhibit:
-    groups = table.drop_duplicates("group")
+def _breakdown(study: Study, criterion: Criterion, by: str, table: pd.DataFrame) -> Exhibit:
+    groups, names = table.drop_duplicates("group"), captions(study.solvers, study.skips)
     header = [
         "solver",
         *(f"{group}\nof {size:,}" for group, size in zip(groups["group"], groups["problems"], strict=True)),
     ]
     rows = [
-        [str(label), *(f"{n:,}" for n in counts)]
+        [names[str(label)], *(f"{n:,}" for n in counts)]
         for label, counts in table.groupby("solver", sort=False)["solved"]
     ]
     if criterion.test == "rg_s":

@@ -18,7 +18,7 @@ from pdbench.files import replacing, write_text
 from pdbench.report import drawing
 from pdbench.report.drawing import Styles
 from pdbench.report.tikz import picture
-from pdbench.report.wording import COSTS
+from pdbench.report.wording import COSTS, captions
 
 FORMATS = {"png": {}, "pdf": {"CreationDate": None}, "svg": {"Date": None}, "tikz": {}}
 """Each format, with the metadata that keeps the date out of it, so that a figure's bytes repeat."""
@@ -56,7 +56,7 @@ def profile_figure(
     _draw(axes, curves, styles)
     drawing.share_axis(axes, problems)
     drawing.ceiling(axes, met, problems)
-    drawing.legend_beside(figure, drawing.captions(curves["solver"].unique(), skips), styles)
+    drawing.legend_beside(figure, captions(curves["solver"].unique(), skips), styles)
     return figure
 
 
@@ -84,7 +84,7 @@ def versus_figure(curves: pd.DataFrame, styles: Styles, problems: int, skips: Sk
         _draw(axes, panel, styles, ticks=5)
     for axes in grid[:, 0]:
         drawing.share_axis(axes, problems)
-    drawing.legend_below(figure, drawing.captions(curves["solver"].unique(), skips), styles, 2)
+    drawing.legend_below(figure, captions(curves["solver"].unique(), skips), styles, 2)
     return figure
 
 

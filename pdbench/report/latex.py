@@ -24,7 +24,8 @@ _NOTATION = re.compile(r"(q_sol|rg_s|cc_s|(?<![\w.])\d(?:\.\d+)?e-?\d+\b)")
 
 def escaped(text: str) -> str:
     """Return LaTeX that prints the text."""
-    return re.sub(r"([-,])(?=\1)", r"\1{}", "".join(map(_character, text)))
+    # Doubled, these are ligatures; and to pgfplots, three dots in a list are a range.
+    return re.sub(r"([-,.])(?=\1)", r"\1{}", "".join(map(_character, text)))
 
 
 def booktabs(exhibit: Exhibit) -> str:
@@ -64,7 +65,8 @@ def preview(tables: Sequence[str], figures: Sequence[str]) -> str:
         r"\usepackage{amssymb,booktabs,pgfplots}",
         r"\pgfplotsset{compat=1.16}",
         r"\newcommand{\fitted}[1]{\begin{center}",
-        r"  \resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{\input{#1}}\end{center}}",
+        r"  \resizebox{!}{\ifdim\height>.9\textheight.9\textheight\else\height\fi}{%",
+        r"    \resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{\input{#1}}}\end{center}}",
         r"\begin{document}",
         # LaTeX can hold only so many tables that are waiting for a page.
         *(rf"\input{{{file}}}" + ("" if k % 3 else r"\clearpage") for k, file in enumerate(tables, 1)),

@@ -6,9 +6,7 @@ from collections.abc import Iterable
 from pdbench.report.exhibits import Exhibit
 
 # An underscore inside a word is no emphasis. Entities are understood by more renderers than backslashes are.
-_MARKUP = re.compile(
-    r"[\\`*\[\]<>&|$~^{}#@]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+=]|(?<=\d)[.)](?= )"
-)
+_MARKUP = re.compile(r"[\\`*\[\]<>&|$~^{}#@]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.")
 _ENTITIES = {"<": "&lt;", ">": "&gt;", "&": "&amp;"}
 
 

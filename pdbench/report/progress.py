@@ -13,7 +13,7 @@ from pdbench.analysis.skips import Skips
 from pdbench.numerics import Matrix
 from pdbench.report import drawing
 from pdbench.report.drawing import Styles
-from pdbench.report.wording import COSTS, MATHS
+from pdbench.report.wording import COSTS, MATHS, captions
 from pdbench.results.measures import TESTS
 
 Curves = Mapping[str, Matrix]
@@ -35,7 +35,7 @@ def data_figure(curves: pd.DataFrame, styles: Styles, problems: int, skips: Skip
     drawing.ceiling(axes, met, problems)
     axes.set_title(drawing.title_of(*curves.iloc[0][["test", "tolerance"]]))
     drawing.say_if_empty(axes, not spent.empty)
-    drawing.legend_beside(figure, drawing.captions(curves["solver"].unique(), skips), styles)
+    drawing.legend_beside(figure, captions(curves["solver"].unique(), skips), styles)
     return figure
 
 
@@ -50,7 +50,7 @@ def tolerance_figure(shares: pd.DataFrame, styles: Styles, problems: int, skips:
         _logarithmic_x(axes, ends, f"tolerance of ${MATHS[str(test)]}$", ticks=4)
         axes.set_ylim(-0.025, 1.025)
     drawing.share_axis(grid[0], problems)
-    _legend(figure, drawing.captions(shares["solver"].unique(), skips), styles)
+    _legend(figure, captions(shares["solver"].unique(), skips), styles)
     return figure
 
 
@@ -74,7 +74,7 @@ def _convergence(panels: Sequence[tuple[str, Curves, str]], cost: str, styles: S
         drawn = {label: rows for label, rows in drawn.items() if rows.size}
         everything = np.log10(np.vstack([*drawn.values()] or [np.ones((1, 2))]))
         (left, bottom), (right, top) = everything.min(axis=0), everything.max(axis=0)
-        ends = 10.0 ** floor(left), 10.0 ** max(right + 0.1, floor(left) + 1)
+        ends = 10.0 ** (floor(left) - 0.1), 10.0 ** max(right + 0.1, floor(left) + 1)
         for k, (label, rows) in enumerate(drawn.items()):
             # The curves part late, so that is where markers tell them apart.
             late = ends[0] ** 0.45 * ends[1] ** 0.55, ends[1]

@@ -69,7 +69,7 @@ def _axis(axes: Axes, name: str) -> Iterator[str]:
     marked = ",".join(ticks) or r"\empty"
     yield f"{name}tick={{{marked}}}, minor {name}tick={{}}, {name}ticklabel style={{align=right}}"
     yield f"{name}ticklabels={{{','.join(f'{{{label}}}' for label in ticks.values())},}}"
-    yield f"{name}label={{{_text(axis.label)}}}"
+    yield f"{name}label={{{_text(axis.label)}}}, {name}label style={{align=center}}"
 
 
 def _contents(axes: Axes) -> Iterator[str]:

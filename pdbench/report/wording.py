@@ -1,8 +1,9 @@
 """What tests, costs and solvers are called in sentences, titles and captions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from pdbench.analysis.skips import Skips
 from pdbench.report.names import tolerance_name
 
 if TYPE_CHECKING:
@@ -29,6 +30,14 @@ def stem(criterion: "Criterion", kind: str = "", has_cost: bool = True) -> str:
     test, cost, tolerance = criterion
     parts = [] if tolerance is None else [test, cost if has_cost else "", tolerance_name(tolerance)]
     return "-".join(filter(None, [kind, *parts])) or "profile"
+
+
+def captions(labels: Iterable[str], skips: Skips | None) -> dict[str, str]:
+    """Name each solver for a legend or a row. One that ends low because it skipped problems must say so."""
+    skips = skips or {}
+    return {
+        label: f"{label} ({skips[label].total():,} skipped)" if label in skips else label for label in labels
+    }
 
 
 def listed(names: Sequence[str], most: int = 6) -> str:

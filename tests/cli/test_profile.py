@@ -4,16 +4,7 @@ from itertools import product
 import pandas as pd
 import pytest
 
-from pdbench.report import profiles
-from support import SMALL, invoke, snapshot
-
-
-@pytest.fixture
-def figures(monkeypatch):
-    """The figures by path. They are kept in memory, because writing them takes most of the time."""
-    kept = {}
-    monkeypatch.setattr(profiles, "save", lambda figure, place, name, _: kept.update({place / name: figure}))
-    return kept
+from support import SMALL, invoke, snapshot, write
 
 
 def test_profile_results_as_typed(stored):
@@ -45,6 +36,7 @@ def test_solvers_recomputes_f_opt_and_any_tolerance_can_be_read(stored, figures,
     assert together["nf2g"].count() < alone["nf2g"].count() == 8
     assert "q_sol-sec-2.5e-9" in {path.name for path in figures}
     assert not (stored / "profiles").exists()
+    assert [path.parent.name for path in sorted(workdir.rglob("report.html"))] == ["all", "alone"]
 
 
 def test_versus_draws_four_panels_for_each_rival_from_that_pair_alone(stored, figures):
@@ -88,6 +80,7 @@ def test_a_half_run_problem_is_left_out_for_all_solvers(stored, figures):
     result = invoke("profile", stored, "--tolerance", "1e-3")
     assert "2 of 8 problems lack a run" in result.stderr
     assert "is damaged" in result.stderr
+    assert "2 of 8 problems lack a run" in (stored / "report.html").read_text(encoding="utf-8")
     assert pd.read_csv(stored / "profiles/costs.csv")["problem"].nunique() == 6
 
 
@@ -118,6 +111,7 @@ def test_labels_stay_text_in_tables_figures_and_paths(stored, workdir):
         (["results", "--tolerance", "nan"], "--tolerance must be"),
         (["results", "--format", "pgn"], "Did you mean 'png'"),
         (["results", "--output", "results/small/runs.csv"], "a file has that name"),
+        (["results", "--convergence", "pca-seed3-4"], "Did you mean 'pca-seed3-04'"),
         (["results", "absent"], "absent: no such folder"),
         (["results/small/runs"], "no experiment here"),
         (["results/small/runs.csv"], "this is a file"),
@@ -128,3 +122,36 @@ def test_bad_arguments_write_nothing(stored, workdir, arguments, phrase):
     result = invoke("profile", *arguments)
     assert (result.exit_code, snapshot(workdir)) == (2, before)
     assert phrase in result.stderr
+
+
+def test_the_analyses_are_drawn_and_tabulated(stored, figures):
+    result = invoke("profile", stored, "--tolerance", "1e-3", "--convergence", "pca-seed3-04")
+    tests = ["q_sol", "rg_s", "cc_s"]
+    assert {path.name for path in figures} == {
+        *(f"{test}-{cost}-1e-3" for test in tests for cost in ("nf2g", "sec")),
+        *(f"data-{test}-1e-3" for test in tests),
+        *("ranking-q_sol-nf2g-1e-3", "log-ratio-q_sol-nf2g-1e-3", "solved-by-tolerance", "dominance"),
+        *("convergence", "convergence-pca-seed3-04"),
+    }
+    costs, ranking = (pd.read_csv(stored / f"profiles/{name}.csv") for name in ("costs", "ranking"))
+    shares = costs.groupby(["test", "solver"])["sec"].count() / 8
+    assert ranking.groupby(["test", "solver"])["solved"].mean().equals(shares)
+    assert ((ranking["area_low"] <= ranking["area"]) & (ranking["area"] <= ranking["area_high"])).all()
+
+    met = costs.query("test == 'rg_s'").dropna()["problem"].nunique()
+    said = f"any solver met rg_s, of 8: {met} at 1e-3"
+    assert said in result.stdout
+    assert said in invoke("run", "small.yaml").stdout
+    assert said in (stored / "profiles/tables/solved.md").read_text(encoding="utf-8")
+    for name in ("rg_s-sec-1e-3", "data-rg_s-1e-3"):
+        [text] = figures[stored / "profiles" / name].axes[0].texts
+        assert text.get_text() == f"met by any solver: {met} of 8"
+
+
+def test_one_solver_on_one_problem_that_it_never_reached(workdir):
+    write(workdir, {"mine.py": "import os\n\ndef solve(task):\n    os._exit(3)\n"})
+    write(workdir, {"c.yaml": "suite: {size: 1, n: [10, 12]}\nsolvers: [mine.py:solve]\ntolerances: [1e-3]"})
+    invoke("run", "c.yaml")
+    result = invoke("profile", "results", "--format", "svg,tikz", "--convergence", "all")
+    assert (result.exit_code, result.stderr) == (0, "")
+    assert "1 of 1 runs broke" in (workdir / "results/c/report.html").read_text(encoding="utf-8")

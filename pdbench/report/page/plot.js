@@ -7,8 +7,8 @@ const GREY = "#5a6372";
 
 // plotly reads a subset of HTML in every text.
 function plain(text) {
-  const cut = [...text].length > 44 ? `${[...text].slice(0, 20).join("")}…${[...text].slice(-22).join("")}` : text;
-  return cut.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
+  const escaped = (line) => line.replace(/[&<>%$]/g, (character) => `&#${character.charCodeAt(0)};`);
+  return text.match(/.{1,44}/gsu).map(escaped).join("<br>");
 }
 
 // The number of entries of a rising array that are at most `value`.

@@ -12,11 +12,11 @@ from plotly.offline import get_plotlyjs
 from pdbench.analysis.resampling import FLIPS, LEVEL, RESAMPLES
 from pdbench.analysis.study import ExperimentStudy, Study
 from pdbench.report.answer import answers
-from pdbench.report.drawing import Styles, captions
+from pdbench.report.drawing import Styles
 from pdbench.report.exhibits import Exhibit
 from pdbench.report.names import tolerance_name
 from pdbench.report.page.payload import payload, points_for
-from pdbench.report.wording import COSTS
+from pdbench.report.wording import COSTS, captions
 from pdbench.version import __version__
 
 _SCRIPTS = ("plot.js", "charts.js", "runs.js", "main.js")
