@@ -16,10 +16,11 @@ from pdbench.report.exhibits import ranking_exhibit
 from pdbench.report.page.render import Provenance
 from pdbench.report.page.sources import table_source
 from pdbench.report.profiles import ProfileWriter
-from pdbench.results.folder import MANIFEST, TABLE
+from pdbench.results.folder import MANIFEST, RUNS, TABLE
 from pdbench.sheets.reading import Reading
 
 _OUR_SUFFIXES = (".yaml", ".yml", ".json", ".npz", ".html")
+_WIDEST_RATIO = 1e200
 _WRITTEN = ("costs.csv", "curves.csv", "ranking.csv", "pairs.csv", "log-ratios.csv", "versus-*.csv")
 
 
@@ -48,6 +49,11 @@ def profile_tables(
     table = read_costs(paths, reading)
     labels, versus = solvers_from(request, table.solvers)
     board = foreign_board(table).among(labels)
+    if (costs := board.costs[board.costs > _WIDEST_RATIO * board.least]).size:
+        raise InputError(
+            f"the cost {costs.max():g} is too large to draw beside {board.least:g}. If it stands for a "
+            "failure, write inf in its place."
+        )
     folder = output or paths[0].with_name(f"{paths[0].stem}-profiles" if len(paths) == 1 else "profiles")
     _spare_inputs(paths, folder, exports)
 
@@ -72,7 +78,9 @@ def profile_tables(
 
 def _tables_at(path: Path) -> list[Path]:
     if path.is_dir():
-        has_experiments = (path / MANIFEST).exists() or any(path.glob(f"*/{MANIFEST}"))
+        has_experiments = (
+            (path / MANIFEST).exists() or (path / RUNS).is_dir() or any(path.glob(f"*/{MANIFEST}"))
+        )
         return [] if has_experiments else tables_in(path)
     is_ours = path.suffix.lower() in _OUR_SUFFIXES or (
         path.name == TABLE and path.with_name(MANIFEST).exists()

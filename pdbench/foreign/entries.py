@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,7 @@ class Entry(NamedTuple):
 
 def join(entries: Sequence[Entry], notes: list[str]) -> CostTable:
     """Return the table of all entries, with problems and solvers in order of first appearance."""
+    entries = _in_one_case(_in_one_case(entries, "problem", "solver", notes), "solver", "problem", notes)
     pairs = _distinct(entries)
     problems = {name: k for k, name in enumerate(dict.fromkeys(entry.problem for entry in entries))}
     solvers = {name: k for k, name in enumerate(dict.fromkeys(entry.solver for entry in entries))}
@@ -46,6 +47,25 @@ def join(entries: Sequence[Entry], notes: list[str]) -> CostTable:
         )
     notes += _lookalikes("problems", list(problems)) + _lookalikes("solvers", list(solvers))
     return CostTable(list(problems), list(solvers), costs, notes)
+
+
+def _in_one_case(entries: Sequence[Entry], kind: str, other: str, notes: list[str]) -> Sequence[Entry]:
+    """Respell names that differ only in letter case, unless rows for the same `other` show them to be two."""
+    groups: dict[str, list[Entry]] = {}
+    for entry in entries:
+        groups.setdefault(getattr(entry, kind).casefold(), []).append(entry)
+    respelled: dict[str, Any] = {}
+    for group in groups.values():
+        first, *more = dict.fromkeys(getattr(entry, kind) for entry in group)
+        if more and len({getattr(entry, other) for entry in group}) == len(group):
+            respelled |= dict.fromkeys(more, first)
+    if not respelled:
+        return entries
+    found, kept = next(iter(respelled.items()))
+    notes.append(
+        f"{kind}s that differ only in letter case are read as one, such as {shown(found)} and {shown(kept)}."
+    )
+    return [e._replace(**{kind: respelled.get(getattr(e, kind), getattr(e, kind))}) for e in entries]
 
 
 def _distinct(entries: Sequence[Entry]) -> dict[tuple[str, str], Entry]:

@@ -14,11 +14,12 @@ _OWN = {
     **{character: f"{{{character}}}" for character in "[]*"},
     "`": r"\textasciigrave{}",
     "'": r"\textquotesingle{}",
-    '"': r"\textquotedbl{}",
+    '"': r"{\ttfamily\char34}",
     "|": r"\textbar{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
 }
+_AT_MOST_A_LINE = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
 _NOTATION = re.compile(r"(q_sol|rg_s|cc_s|(?<![\w.])\d(?:\.\d+)?e-?\d+\b)")
 
 
@@ -38,13 +39,15 @@ def booktabs(exhibit: Exhibit) -> str:
         rf"\caption{{{_typeset(exhibit.caption)}}}",
         rf"\label{{tab:{exhibit.name}}}",
         r"\small" if len(columns) <= 12 else r"\scriptsize\setlength{\tabcolsep}{3pt}",
+        r"\providecommand{\resizebox}[3]{#3}% With graphicx, a table that is too wide shrinks.",
+        rf"\resizebox{{{_AT_MOST_A_LINE}}}{{!}}{{%",
         rf"\begin{{tabular}}{{{columns}}}",
         r"\toprule",
         _row(header),
         r"\midrule",
         *(_row([escaped(cell) for cell in row]) for row in exhibit.rows),
         r"\bottomrule",
-        r"\end{tabular}",
+        r"\end{tabular}}",
     ]
     if exhibit.notes:
         lines += [
@@ -66,7 +69,7 @@ def preview(tables: Sequence[str], figures: Sequence[str]) -> str:
         r"\pgfplotsset{compat=1.16}",
         r"\newcommand{\fitted}[1]{\begin{center}",
         r"  \resizebox{!}{\ifdim\height>.9\textheight.9\textheight\else\height\fi}{%",
-        r"    \resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{\input{#1}}}\end{center}}",
+        rf"    \resizebox{{{_AT_MOST_A_LINE}}}{{!}}{{\input{{#1}}}}}}\end{{center}}}}",
         r"\begin{document}",
         # LaTeX can hold only so many tables that are waiting for a page.
         *(rf"\input{{{file}}}" + ("" if k % 3 else r"\clearpage") for k, file in enumerate(tables, 1)),

@@ -102,12 +102,14 @@ def test_names_stay_text_in_every_file(workdir):
         (["costs.csv", "absent"], "absent: no such file"),
         (["absent.csv"], "absent.csv"),
         (["negative.csv"], "row 3"),
+        (["huge.csv"], "the cost 1e+308 is too large"),
         (["results", "--decimal", ","], "--decimal is for other tools' tables"),
         (["small.yaml"], "Give the folder that `pdbench run` wrote"),
     ],
 )
 def test_bad_input_writes_nothing(stored, workdir, arguments, phrase):
     write_costs("costs.csv", COSTS)
+    write_costs("huge.csv", [[0.5, 1e308]])
     write(workdir, {"negative.csv": "problem,solver,cost\np,a,1\np,b,-2\n"})
     before = snapshot(workdir)
     result = invoke("profile", *arguments)

@@ -46,6 +46,13 @@ def test_every_form_gives_the_same_table(read, texts):
     np.testing.assert_array_equal(table.costs, [[1.5, 0], [nan, 4]])
 
 
+def test_names_in_another_letter_case_are_the_same(read):
+    table = read("problem,solver,cost\nwood,iht,1\nbeale,IHT,2\n", "problem,pss\nWOOD,3\nBEALE,4\n")
+    assert (table.problems, table.solvers) == (["wood", "beale"], ["iht", "pss"])
+    np.testing.assert_array_equal(table.costs, [[1, 3], [2, 4]])
+    assert "such as 'WOOD' and 'wood'" in table.notes[0]
+
+
 def test_a_plain_table_has_no_notes(read):
     assert read("problem,solver,cost\np,A,1.234\np,B,\n").notes == []
 
@@ -55,7 +62,7 @@ def test_a_plain_table_has_no_notes(read):
     [
         ("problem,solver,cost\np,A,1\nq,B,2\n", "2 of 4 pairs"),
         ("problem,solver,cost,status\np,A,1,ok\nq,A,2,timeout\n", "1 of 2 runs"),
-        ("problem,solver,cost\np,iht,1\nq,IHT,2\n", "'iht' and 'IHT' count as two"),
+        ("problem,solver,cost\np,iht,1\np,IHT,2\n", "'iht' and 'IHT' count as two"),
         ("problem,n,A\np,10,1\n", "not read as solvers: the columns 'n'"),
         ("problem,A\np,1\nTimes in seconds,\n", "'Times in seconds' in row 3"),
     ],

@@ -17,7 +17,7 @@ from pdbench.report.styles import assign_styles
 from pdbench.report.tikz import picture
 from support import ODD_LABELS, board_of, invoke, relabel, write_costs
 
-HARD = [*ODD_LABELS, "[a]{b}#1", "*x...y--z", r"\bye~^|", "(é, \N{GREEK SMALL LETTER RHO})"]
+HARD = [*ODD_LABELS, "[a]{b}#1", '*"x...y--z"', r"\bye~^|", "(é, \N{GREEK SMALL LETTER RHO})"]
 needs_latex = pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdftotext")),
     reason="pdflatex or pdftotext is not installed",
@@ -49,7 +49,7 @@ def compiled(folder):
 def test_a_markdown_cell_shows_its_text(label):
     table = markdown.pipe_table(Exhibit("t", "t", "Caption", ["solver", "n"], [[label, "1"]]))
     html = MarkdownIt("commonmark").enable(["table", "strikethrough"]).render(table)
-    assert re.findall("<td.*?>(.*)</td>", html) == [escape(label, quote=False), "1"]
+    assert re.findall("<td.*?>(.*)</td>", html) == [escape(label).replace("&#x27;", "'"), "1"]
 
 
 @pytest.mark.parametrize(
@@ -93,6 +93,9 @@ def test_odd_labels_compile_and_print(workdir):
     write_costs("times.csv", np.arange(1, 21).reshape(2, 10), HARD)
     invoke("profile", "times.csv", "--output", "out", "--format", "tikz")
     printed = compiled(workdir / "out").decode()
+    bare = r"\documentclass{article}\usepackage{booktabs}\begin{document}\input{tables/ranking}\end{document}"
+    (workdir / "out/preview.tex").write_text(bare)
+    assert "=1+1" in compiled(workdir / "out").decode()
     # In the table, the profile's legend, the ranking's axis and a panel's title.
     assert all(printed.count(label) >= 4 for label in ["<b>", "b & 5%", "$x", "=1+1", "../x", "[a]{b}#1"])
 
