@@ -7,7 +7,7 @@ BIN = $(VENV)/bin
 unexport PYTHONDONTWRITEBYTECODE
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --editable
 
-.PHONY: paper claims leaderboard ablation planted large bench report perprof alarms gate baseline test lint
+.PHONY: paper claims leaderboard ablation planted large bench report perprof optima files alarms gate baseline test lint
 .NOTPARALLEL:
 
 paper: $(VENV)/.installed
@@ -49,6 +49,14 @@ perprof: $(VENV)/.installed $(VENV)/perprof/bin/perprof
 $(VENV)/perprof/bin/perprof: | $(BIN)/pip
 	$(PYTHON) -m venv $(VENV)/perprof
 	$(VENV)/perprof/bin/python -m pip install --quiet --disable-pip-version-check perprof-py==1.1.4 'numpy<2'
+
+# DATA is a folder with the public files that docs/optima.md lists.
+DATA ?= $(PDBENCH_TEST_DATA)
+optima: $(VENV)/.installed-peers
+	$(BIN)/python benchmarks/optima.py $(DATA) results/optima
+
+files: $(VENV)/.installed
+	$(BIN)/python benchmarks/files.py
 
 alarms: $(VENV)/.installed
 	$(BIN)/python benchmarks/alarms.py configs/ci.yaml

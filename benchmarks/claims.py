@@ -30,9 +30,9 @@ EXCEPTIONS = {("bfs", "rg_s", 1e-3, "solved"): 0, ("zcws", "rg_s", 1e-3, "nf2g")
 STANDING = {1: "ahead", 0: "level", -1: "behind"}
 
 
-def markdown(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
+def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     lines = [[" ".join(name.split()) for name in header], ["---"] * len(header), *rows]
-    return "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    return "\n".join(f"| {' | '.join(map(str, line))} |" for line in lines)
 
 
 def problems_within(curves: pd.DataFrame, solver: str, measure: str, problems: int) -> int:

@@ -14,6 +14,14 @@ class InputError(ValueError):
     """Something that the user gave cannot be used. The message says what, and what would be right."""
 
 
+class KeyFault(InputError):
+    """Bad input that one key of a problem file is to blame for, or can settle."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 class RunFailure(Exception):
     """The command cannot go on, through no fault of its input. What it has stored stays good."""
 

@@ -14,6 +14,7 @@ from pdbench.analysis.passing import Compared, f_opt_of, first_costs, least_meas
 from pdbench.numerics import Matrix
 from pdbench.results.manifest import ProblemRecord
 from pdbench.results.measures import q_sol
+from pdbench.results.recovery import Recovery, recovery
 from pdbench.results.run import Run
 
 _RUN_COLUMNS = ["problem", "solver", "status", "message", "f_best", "q_sol", "rg_s", "cc_s", "nf2g", "sec"]
@@ -34,6 +35,10 @@ class Survey:
         On how many problems the row's solver dominates the column's.
     curves : list of dict
         Each problem's `convergence`, in at most `points` rows for a run.
+    recoveries : list
+        Each run's solver and `Recovery`, in the order of `runs`.
+    points : list
+        Each nonzero of a best point on a user's problem: the problem, the solver, its index and its value.
     """
 
     def __init__(
@@ -47,6 +52,8 @@ class Survey:
         self.problems: list[ProblemRecord] = []
         self.solvers: list[str] = []
         self.curves: list[dict[str, Matrix]] = []
+        self.recoveries: list[tuple[str, Recovery]] = []
+        self.points: list[tuple[ProblemRecord, str, int, float]] = []
         self._runs: list[tuple[object, ...]] = []
         self._least: list[dict[str, object]] = []
         self._dominated = np.zeros((), dtype=int)
@@ -62,6 +69,15 @@ class Survey:
         self.runs = pd.DataFrame(self._runs, columns=_RUN_COLUMNS).astype({"nf2g": "Int64"})
         self.least = pd.DataFrame(self._least)
         self.dominance = pd.DataFrame(self._dominated, self.solvers, self.solvers)
+
+    @property
+    def has_truth(self) -> bool:
+        return any(problem.has_truth for problem in self.problems)
+
+    @property
+    def lowest(self) -> dict[str, float]:
+        """The lowest value that any solver found, by problem."""
+        return {str(name): f for name, f in self.runs.groupby("problem")["f_best"].min().items()}
 
     def without(self, solver: str, board: Board) -> Board:
         """Return a board as if the solver had not run, with a higher f_opt wherever it alone set that."""
@@ -82,6 +98,9 @@ class Survey:
             measures = end.f_best, float(q_sol(end.f_best, end.f0, f_opt)), end.rg_s, end.cc_s
             nf2g = None if label in self.uncounted else end.nf2g
             self._runs.append((problem.name, label, str(end.status), end.message, *measures, nf2g, end.sec))
+            self.recoveries.append((label, recovery(problem, run)))
+            if problem.source is not None and not run.is_skipped:
+                self.points += [(problem, label, int(k), float(run.x[k])) for k in run.x.nonzero()[0]]
             self._least.append({"solver": label, **least_measures(run.lows, f_opt)})
         self._dominated = self._dominated + dominates(list(runs.values()))
 

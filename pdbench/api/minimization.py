@@ -24,6 +24,7 @@ from pdbench.peers.registry import PEERS, Peer
 from pdbench.problems.problem import Problem
 from pdbench.results.status import Status
 from pdbench.sets import ConstraintLike, parse_constraint
+from pdbench.solvers.registry import DEFAULT_METHOD
 from pdbench.solvers.task import Solve, Task
 
 
@@ -31,7 +32,7 @@ class _Default(str):
     """The name of a method that the caller did not choose."""
 
 
-_DEFAULT = _Default("pd-plus")
+_DEFAULT = _Default(DEFAULT_METHOD)
 _LOOK_ELSEWHERE_FIRST = ("pd-plus", *PEERS)
 
 

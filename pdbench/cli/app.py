@@ -10,7 +10,7 @@ from typing import Annotated, ParamSpec
 
 import typer
 
-from pdbench.cli import check, init, listing, profile, run
+from pdbench.cli import check, export, init, listing, profile, run, solve
 from pdbench.cli.terminal import Exit, fail
 from pdbench.errors import InputError
 from pdbench.version import __version__
@@ -71,6 +71,8 @@ app.command()(_guarded(init.init))
 app.command()(_guarded(run.run))
 app.command()(_guarded(profile.profile))
 app.command()(_guarded(check.check))
+app.command()(_guarded(solve.solve))
+app.command()(_guarded(export.export))
 lists.command()(_guarded(listing.solvers))
 lists.command()(_guarded(listing.problems))
 app.add_typer(lists, name="list")

@@ -17,8 +17,8 @@ from pdbench.cli.selection import Request, choose, solvers_from
 from pdbench.cli.terminal import note
 from pdbench.errors import InputError
 from pdbench.files import make_folder
-from pdbench.report.analyses import write_convergence, write_progress, write_rankings
-from pdbench.report.exhibits import ranking_exhibit, solved_exhibit
+from pdbench.report.analyses import write_answers, write_convergence, write_progress, write_rankings
+from pdbench.report.exhibits import ranking_exhibit, recovery_exhibits, solved_exhibit
 from pdbench.report.page.payload import points_for
 from pdbench.report.page.render import Provenance
 from pdbench.report.page.sources import experiment_source
@@ -97,6 +97,9 @@ def draw(comparison: Comparison, formats: Sequence[str]) -> None:
     show(solved_exhibit(study), f"{where}: problems solved, of {len(study.problems):,}:")
     typer.echo()
     show(ranking_exhibit(study, study.headline))
+    for exhibit in recovery_exhibits(study):
+        typer.echo()
+        show(exhibit)
 
     writer = ProfileWriter(
         comparison.output, folder.labels, figure_formats(formats), folder.manifest.uncounted
@@ -107,6 +110,7 @@ def draw(comparison: Comparison, formats: Sequence[str]) -> None:
             writer.write_versus(comparison.versus, comparison.pairs)
         write_rankings(writer, study, comparison.versus)
         write_progress(writer, study)
+        write_answers(writer, study.survey, folder.manifest.sources)
         # The first of each family, so that no problem is shown for its outcome.
         firsts = {problem.family: problem.name for problem in reversed(study.survey.problems)}
         overview = _curves(
@@ -181,6 +185,12 @@ def _caveats(comparison: Comparison) -> Iterator[str]:
         )
     if len(manifest.environments) > 1:
         yield "the runs come from more than one machine or set of versions, so their times do not compare."
+    sources = Counter(problem.source for problem in manifest.problems if problem.source is not None)
+    if max(sources.values(), default=0) > 1:
+        yield (
+            "some problems differ only in s or in their start, so the intervals and tests speak of these "
+            "data, and not of others."
+        )
     if stop := manifest.config.get("stop", {}):
         tests = " or ".join(f"{test} <= {tolerance:g}" for test, tolerance in stop.items())
         yield f"runs were ended at {tests}, so other tests and tighter tolerances understate the solvers."

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from pdbench.cli.terminal import show_table
+from pdbench.cli.terminal import notes_shown, show_table
 
 
 def solvers() -> None:
@@ -40,7 +40,8 @@ def problems(config: Annotated[Path, typer.Argument(metavar="CONFIG", help="A YA
     from pdbench.harness.isolation.crew import CREW
 
     try:
-        instances = read_config(config).instances
+        with notes_shown() as notes:
+            instances = read_config(config, notes).instances
     finally:
         CREW.dismiss_idle()
     rows = [(one.name, one.family, one.n, one.s, one.constraint) for one in instances]

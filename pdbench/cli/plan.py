@@ -26,7 +26,7 @@ def describe(experiment: Experiment, runner: Runner, place: str) -> None:
         note("budget.seconds is not set, so a solver that hangs is never stopped.")
     if limits.nf2g == limits.seconds == inf:
         note("the budget has no limit, and the PD-QN solvers may never stop by themselves.")
-    unknown = sum(instance.known_optimum is None for instance in instances)
+    unknown = sum(problem.f_opt is None for problem in runner.folder.manifest.problems)
     if "q_sol" in experiment.stop and unknown:
         note(f"stop.q_sol cannot apply to the {counted(unknown, 'problem')} without a known optimum.")
     twins: dict[str, SolverRecord] = {}

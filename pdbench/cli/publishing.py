@@ -1,21 +1,21 @@
 """The end that every comparison shares: the ranking, the typeset tables, the report, and what is said."""
 
-import warnings
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from itertools import compress
 from pathlib import Path
 
 import typer
 
 from pdbench.analysis.study import Study
-from pdbench.cli.terminal import counted, note, show_table
+from pdbench.cli.terminal import counted, note, show_table, warnings_as_notes
 from pdbench.files import write_text
 from pdbench.report.analyses import export_perprof, write_typeset
 from pdbench.report.exhibits import SOLVED_SHARE, WITHOUT_LEADER, Exhibit, exhibits
 from pdbench.report.figures import FORMATS
 from pdbench.report.page.render import Provenance, render
 from pdbench.report.profiles import ProfileWriter
+
+__all__ = ["EXPORTS", "REPORT", "figure_formats", "publish", "show", "warnings_as_notes"]
 
 PERPROF = "perprof"
 EXPORTS = [*FORMATS, PERPROF]
@@ -34,15 +34,6 @@ def show(exhibit: Exhibit, heading: str | None = None) -> None:
     show_table(header, rows, numbers=header[exhibit.first_number :])
     for line in exhibit.notes:
         typer.echo(line)
-
-
-@contextmanager
-def warnings_as_notes() -> Iterator[None]:
-    """Say each warning once. matplotlib repeats one, such as of a glyph that it lacks, for every figure."""
-    with warnings.catch_warnings(record=True) as caught:
-        yield
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        note(message)
 
 
 def publish(

@@ -1,7 +1,7 @@
 """`pdbench run`."""
 
-from collections.abc import Callable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,10 +9,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from pdbench.cli.terminal import Exit, counted, fail, note, terminate_as_interrupt
+from pdbench.cli.terminal import Exit, counted, fail, note, notes_shown, terminate_as_interrupt
 from pdbench.errors import RunFailure
 
 if TYPE_CHECKING:
+    from pdbench.harness.experiment import Experiment
     from pdbench.harness.job import Job
     from pdbench.harness.runner import Runner
 
@@ -52,15 +53,17 @@ def run(
         from pdbench.harness.config import read_config
         from pdbench.harness.runner import Runner
 
-        experiment = read_config(config)
+        with notes_shown() as notes:
+            experiment = read_config(config, notes)
         experiment = replace(experiment, output=output or experiment.output)
         if dry_run:
-            runner = Runner(experiment, force)
+            runner = Runner(_certified(experiment, force, dry_run=True), force)
             describe(experiment, runner, scheduler or counted(runner.workers(jobs), "worker"))
             typer.echo(f"Solvers: {', '.join(runner.folder.labels)}\nDry run: nothing was run or written.")
             return
+        certified = partial(_certified, force=force)
         if scheduler is None:
-            runner = stack.enter_context(Runner.exclusive(experiment, force))
+            runner = stack.enter_context(Runner.exclusive(experiment, force, certified))
             workers = runner.workers(jobs)
             describe(experiment, runner, counted(workers, "worker"))
             _perform(runner, partial(runner.run, workers))
@@ -69,7 +72,7 @@ def run(
 
             CREW.dismiss_idle()
             cluster = stack.enter_context(Cluster(scheduler))
-            runner = stack.enter_context(Runner.exclusive(experiment, force))
+            runner = stack.enter_context(Runner.exclusive(experiment, force, certified))
             threads = cluster.threads
             describe(experiment, runner, f"{scheduler}, which has {counted(threads, 'thread')}")
             if runner.jobs and not threads:
@@ -78,7 +81,31 @@ def run(
         conclude(runner)
 
 
+def _certified(experiment: "Experiment", force: bool, dry_run: bool = False) -> "Experiment":
+    """Return the experiment with its proofs, making those that its folder lacks."""
+    if experiment.certify_seconds is None:
+        return experiment
+    from pdbench.harness.proving import prove_all, stored_proofs
+
+    experiment, left = stored_proofs(experiment, force)
+    if left:
+        typer.echo(
+            f"{counted(len(left), 'problem')} to prove, in up to {experiment.certify_seconds:g} s each."
+        )
+    if dry_run:
+        return experiment
+    with _progress(len(left)) as on_done:
+        return prove_all(experiment, left, on_done)
+
+
 def _perform(runner: "Runner", run_all: "Callable[[Callable[[Job], None]], None]") -> None:
+    with _progress(len(runner.jobs)) as on_done:
+        run_all(lambda job: on_done(job.instance.name))
+
+
+@contextmanager
+def _progress(total: int) -> Iterator[Callable[[str], None]]:
+    """Show a bar, and say how to go on if the work is cut short."""
     from rich import progress
     from rich.console import Console
 
@@ -87,10 +114,10 @@ def _perform(runner: "Runner", run_all: "Callable[[Callable[[Job], None]], None]
     console = Console(stderr=True)
     try:
         with progress.Progress(
-            *columns, last, console=console, refresh_per_second=2, disable=not runner.jobs
+            *columns, last, console=console, refresh_per_second=2, disable=not total
         ) as bar:
-            task = bar.add_task("", total=len(runner.jobs))
-            run_all(lambda job: bar.update(task, advance=1, description=job.instance.name))
+            task = bar.add_task("", total=total)
+            yield lambda name: bar.update(task, advance=1, description=name)
             bar.update(task, description="")
     except KeyboardInterrupt:
         fail(f"interrupted. {_RESUME}", Exit.INTERRUPTED)

@@ -4,6 +4,7 @@ import os
 import shlex
 import signal
 import threading
+import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from enum import IntEnum
@@ -20,6 +21,26 @@ class Exit(IntEnum):
 
 def note(message: str) -> None:
     typer.echo(f"note: {message}", err=True)
+
+
+@contextmanager
+def notes_shown() -> Iterator[list[str]]:
+    """Give a list for notes, and show each once, also if an error follows: they may explain it."""
+    notes: list[str] = []
+    try:
+        yield notes
+    finally:
+        for message in dict.fromkeys(notes):
+            note(message)
+
+
+@contextmanager
+def warnings_as_notes() -> Iterator[None]:
+    """Say each warning once. matplotlib repeats one, such as of a glyph that it lacks, for every figure."""
+    with warnings.catch_warnings(record=True) as caught:
+        yield
+    for message in dict.fromkeys(str(warning.message) for warning in caught):
+        note(message)
 
 
 def fail(message: str, status: Exit) -> NoReturn:

@@ -10,6 +10,7 @@ from itertools import islice
 from typing import Any, Self
 
 from pdbench.errors import InputError, RunFailure
+from pdbench.harness.cases import Model
 from pdbench.harness.fingerprint import all_code
 from pdbench.harness.isolation.crew import CREW
 from pdbench.harness.isolation.supervise import supervise
@@ -63,14 +64,14 @@ class Cluster:
         client, prefix, code = self._client, secrets.token_hex(8), all_code()
 
         @cache
-        def ship(bundle: Bundle) -> Any:
+        def ship(bundle: Bundle | Model) -> Any:
             # As a task and not by `scatter`, so that the scheduler can send it again to a new worker.
             return client.submit(_identity, _Opaque(bundle), key=f"code-{prefix}-{bundle.digest}")
 
         def submit(k: int, job: Job) -> Any:
-            bundle = job.entry.bundle and ship(job.entry.bundle)
-            light = _Opaque(job.with_bundle(None))
-            return client.submit(_perform, light, bundle, code, key=f"run-{prefix}-{k}", priority=-k)
+            bundle, model = (cargo and ship(cargo) for cargo in (job.entry.bundle, job.model))
+            light = _Opaque(job.with_bundle(None).with_model(None))
+            return client.submit(_perform, light, bundle, model, code, key=f"run-{prefix}-{k}", priority=-k)
 
         submitted = ((submit(k, job), k) for k, job in enumerate(jobs))
         running = dict(islice(submitted, at_once or _SUBMITTED))
@@ -109,12 +110,14 @@ def _identity(value: _Opaque) -> _Opaque:
     return value
 
 
-def _perform(light: _Opaque, bundle: _Opaque | None, code: str) -> tuple[Run, dict[str, Any]]:
+def _perform(
+    light: _Opaque, bundle: _Opaque | None, model: _Opaque | None, code: str
+) -> tuple[Run, dict[str, Any]]:
     if code != all_code():
         raise InputError(
             "--scheduler: a Dask worker has another release of pdbench. Install the same on all."
         )
-    job: Job = light.value.with_bundle(bundle and bundle.value)
+    job: Job = light.value.with_bundle(bundle and bundle.value).with_model(model and model.value)
     try:
         return supervise(job, _cancellation(), shipped=True), environment(job.entry.libraries)
     except CancelledError:

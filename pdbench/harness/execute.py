@@ -5,6 +5,7 @@ import os
 import threading
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 from math import isnan, nan
 from time import perf_counter
 from typing import Any
@@ -17,6 +18,7 @@ from pdbench.harness.journal import IMPORTING, Journal
 from pdbench.harness.judge import Judge
 from pdbench.harness.oracle import Limits, Oracle, RunEnded
 from pdbench.problems.evaluator import Evaluator
+from pdbench.problems.functions import forward_differences
 from pdbench.problems.problem import Problem
 from pdbench.results.run import Run, Status
 from pdbench.solvers.task import Task
@@ -48,7 +50,8 @@ def load_and_execute(
     evaluator = Evaluator(problem.objective)
     oracle = Oracle(evaluator, limits, journal=journal)
     judge = Judge(problem, evaluator, oracle, stop)
-    task = Task(problem.x0.copy(), problem.s, problem.constraint, rng, oracle.fun, oracle.jac, judge.report)
+    jac = oracle.jac if problem.has_gradient else partial(forward_differences, oracle.fun)
+    task = Task(problem.x0.copy(), problem.s, problem.constraint, rng, oracle.fun, jac, judge.report)
     process, ending = os.getpid(), OWN_STOP
     _running.append(oracle)
     try:

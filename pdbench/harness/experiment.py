@@ -4,6 +4,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from pdbench.harness.cases import AnyInstance, Case, instance_record
 from pdbench.harness.catalogue import BUILT_IN
 from pdbench.harness.fingerprint import builtin_code, digest, package_code, protocol_code
 from pdbench.harness.job import Entry, Guards, Job
@@ -11,10 +12,9 @@ from pdbench.harness.machine import library_versions
 from pdbench.harness.oracle import Limits
 from pdbench.peers.registry import DataPeer
 from pdbench.problems.families import FAMILIES
-from pdbench.problems.suite import Instance
-from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord
+from pdbench.results.manifest import Manifest, ProblemRecord, ProofRecord, SolverRecord, SourceRecord
 
-__all__ = ["Entry", "Experiment"]
+__all__ = ["Entry", "Experiment", "is_counted"]
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,13 @@ class Experiment:
     ----------
     resolved : dict
         The config with its defaults filled in and its grids expanded.
+    certify_seconds : float or None
+        The time limit of each proof, if the optima are to be proven.
+    proofs : dict
+        Those made so far, by problem.
     """
 
-    instances: list[Instance]
+    instances: list[AnyInstance]
     entries: list[Entry]
     limits: Limits
     stop: dict[str, float]
@@ -36,47 +40,75 @@ class Experiment:
     resolved: dict[str, Any]
     repeats: int = 1
     guards: Guards = field(default_factory=Guards)
+    certify_seconds: float | None = None
+    proofs: dict[str, ProofRecord] = field(default_factory=dict)
 
-    def job(self, instance: Instance, entry: Entry) -> Job:
-        return Job(instance, entry, self.limits, self.stop, self.guards)
+    def job(self, instance: AnyInstance, entry: Entry) -> Job:
+        return Job(instance, entry, self.limits, self.stop, self.guards, self._stops_at(instance))
 
     def manifest(self) -> Manifest:
         """List the problems and solvers, in order. Their two keys digest all that decides a run."""
-        problems = [
-            ProblemRecord(
-                name=instance.name,
-                family=instance.family,
-                n=instance.n,
-                s=instance.s,
-                constraint=str(instance.constraint),
-                known_optimum=instance.known_optimum,
-                # A run that stops near the known optimum must not be judged against one that went further.
-                f_opt=instance.known_optimum if "q_sol" in self.stop else None,
-                key=digest([asdict(instance), _data(instance)]),
-            )
-            for instance in self.instances
-        ]
         protocol = [asdict(self.limits), self.stop, protocol_code()]
         solvers = [
             SolverRecord(
                 label=entry.label,
                 name=entry.name,
                 key=digest([_code(entry), entry.options, protocol]),
-                counted=entry.bundle is not None or not isinstance(BUILT_IN[entry.name], DataPeer),
+                counted=is_counted(entry),
             )
             for entry in self.entries
         ]
+        models = {one.model.name: one.model for one in self.instances if isinstance(one, Case)}
         return Manifest(
             config=self.resolved,
             tolerances=self.tolerances,
             repeats=self.repeats,
-            problems=problems,
+            problems=[self._record(instance) for instance in self.instances],
             solvers=solvers,
+            sources={
+                name: SourceRecord(digest=model.digest, facts=model.facts, columns=model.variables.names)
+                for name, model in models.items()
+            },
         )
 
+    def _record(self, instance: AnyInstance) -> ProblemRecord:
+        proof, stops_at = self.proofs.get(instance.name), self._stops_at(instance)
+        f_opt = proof.optimum if proof else None
+        if instance.known_optimum is not None and (f_opt is not None or "q_sol" in self.stop):
+            # A run that stops near the known optimum must not be judged against one that went further.
+            f_opt = instance.known_optimum
+        planted = proof.planted if proof else None
+        if isinstance(instance, Case) and instance.model.variables.planted is not None:
+            planted = instance.model.variables.planted.tolist()
+        return ProblemRecord(
+            name=instance.name,
+            family=instance.family,
+            n=instance.n,
+            s=instance.s,
+            constraint=str(instance.constraint),
+            known_optimum=instance.known_optimum,
+            f_opt=f_opt,
+            key=digest(
+                [instance_record(instance), _data(instance), *([] if stops_at is None else [stops_at])]
+            ),
+            source=instance.model.name if isinstance(instance, Case) else None,
+            proof=proof,
+            planted=planted,
+        )
 
-def _data(instance: Instance) -> str | None:
-    table = FAMILIES[instance.family].table
+    def _stops_at(self, instance: AnyInstance) -> float | None:
+        """Return the proven optimum, if it decides where the runs end."""
+        proof = self.proofs.get(instance.name)
+        return proof.optimum if proof and "q_sol" in self.stop and instance.known_optimum is None else None
+
+
+def is_counted(entry: Entry) -> bool:
+    """Tell whether a solver has an nf2g."""
+    return entry.bundle is not None or not isinstance(BUILT_IN[entry.name], DataPeer)
+
+
+def _data(instance: AnyInstance) -> str | None:
+    table = None if isinstance(instance, Case) else FAMILIES[instance.family].table
     return table and package_code(f"problems/data/{table}.csv")
 
 

@@ -15,6 +15,7 @@ _DECIDES_EVERY_RUN = (
     "problems/*.py",
     "solvers/task.py",
     "results/measures.py",
+    "harness/cases.py",
     "harness/execute.py",
     "harness/judge.py",
     "harness/oracle.py",

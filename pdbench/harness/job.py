@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from pdbench.harness.cases import AnyInstance, Case, Model, instance_record
 from pdbench.harness.execute import BoundSolver, load_and_execute
 from pdbench.harness.journal import Journal
 from pdbench.harness.oracle import Limits
@@ -60,13 +61,28 @@ class Guards:
 
 @dataclass(frozen=True)
 class Job:
-    """All that a worker needs for one run."""
+    """All that a worker needs for one run. `optimum` is a proven one, for the stop test on q_sol."""
 
-    instance: Instance
+    instance: AnyInstance
     entry: Entry
     limits: Limits
     stop: dict[str, float]
     guards: Guards = Guards()
+    optimum: float | None = None
+
+    @property
+    def model(self) -> Model | None:
+        return self.instance.carried if isinstance(self.instance, Case) else None
+
+    @property
+    def code(self) -> str:
+        """Names all the code that a worker loads for it. Jobs that differ in this never share a worker."""
+        return self.entry.code + (self.instance.code if isinstance(self.instance, Case) else "")
+
+    def with_model(self, model: Model | None) -> Self:
+        """Take a user's data out or put them back, as `with_bundle` does."""
+        case = self.instance
+        return replace(self, instance=replace(case, carried=model)) if isinstance(case, Case) else self
 
     def with_bundle(self, bundle: Bundle | None) -> Self:
         """Take the bundle out or put it back. It is large, so it travels once and apart from the jobs."""
@@ -76,7 +92,7 @@ class Job:
         """Describe the job for the run's file."""
         entry = {"label": self.entry.label, "name": self.entry.name, "options": self.entry.options}
         return {
-            "instance": asdict(self.instance),
+            "instance": instance_record(self.instance),
             "entry": entry,
             "limits": asdict(self.limits),
             "stop": self.stop,
@@ -86,6 +102,8 @@ class Job:
 def perform(job: Job, journal: Journal | None = None) -> Run:
     """Do one run in this process. It depends on the job alone, so on no other run."""
     problem, rng = _build(job.instance), job.instance.rng(Stream.SOLVER)
+    if job.optimum is not None:
+        problem = replace(problem, known_optimum=job.optimum)
     journal = journal or Journal.in_memory(problem.n)
     load: Callable[[], BoundSolver] = partial(_load, job, problem)
     if reason := _refusal(job.entry, problem):
@@ -98,8 +116,11 @@ _built: dict[Instance, Problem] = {}
 _modules_seen = [0]
 
 
-def _build(instance: Instance) -> Problem:
+def _build(instance: AnyInstance) -> Problem:
     """Keep the last problem, since jobs come problem by problem; and let it go before building the next."""
+    if isinstance(instance, Case):
+        _built.clear()
+        return instance.build()
     if instance not in _built:
         _built.clear()
         _built[instance] = instance.build()

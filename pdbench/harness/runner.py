@@ -4,6 +4,7 @@ from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from typing import TYPE_CHECKING, Any, Self
 
+from pdbench.harness.cases import in_users_units
 from pdbench.harness.experiment import Experiment
 from pdbench.harness.job import Job
 from pdbench.harness.machine import environment, usable_cores, usable_memory
@@ -11,6 +12,8 @@ from pdbench.harness.order import run_order
 from pdbench.harness.workers import perform_all
 from pdbench.results.folder import Folder
 from pdbench.results.lock import locked
+from pdbench.results.manifest import ProblemRecord
+from pdbench.results.recovery import Recovery, recovery
 from pdbench.results.run import Lows, Run, Summary
 
 if TYPE_CHECKING:
@@ -28,6 +31,8 @@ class Runner:
         The runs still to do, by file name, in the order of doing them.
     summaries, lows : dict
         The runs that are stored, by file name.
+    recoveries : dict
+        The same by problem and file name, if any problem has a proof or a planted support.
     """
 
     def __init__(self, experiment: Experiment, force: bool = False) -> None:
@@ -36,12 +41,18 @@ class Runner:
         self.jobs: dict[str, Job] = {}
         self.summaries: dict[str, Summary] = {}
         self.lows: dict[str, Lows] = {}
+        self.recoveries: dict[tuple[str, str], Recovery] = {}
         self._force = force
         self._environments: dict[str, dict[str, Any]] = {}
         self._distinct: dict[str, dict[str, Any]] = {}
         problems, solvers = self.folder.manifest.problems, self.folder.manifest.solvers
+        self._judged: dict[str, list[ProblemRecord]] = {}  # by key, which problems with the same data share
+        for problem in problems if any(one.has_truth for one in problems) else []:
+            self._judged.setdefault(problem.key, []).append(problem)
+        self._keys: dict[str, str] = {}
         for p, s, repeat in run_order(len(problems), [solver.key for solver in solvers], experiment.repeats):
             file = problems[p].run_file(solvers[s], repeat)
+            self._keys[file] = problems[p].key
             stored = self.folder.load(file)
             if stored is not None:
                 self._keep(file, stored.run, stored.origin["environment"])
@@ -50,11 +61,16 @@ class Runner:
 
     @classmethod
     @contextmanager
-    def exclusive(cls, experiment: Experiment, force: bool = False) -> Iterator[Self]:
-        """Give a runner that has the folder to itself, from before it looks at what is stored."""
+    def exclusive(
+        cls,
+        experiment: Experiment,
+        force: bool = False,
+        prepare: Callable[[Experiment], Experiment] | None = None,
+    ) -> Iterator[Self]:
+        """Give a runner that has the folder to itself, from before `prepare` is called."""
         Folder(experiment.output, experiment.manifest()).check_writable()
         with locked(experiment.output):
-            yield cls(experiment, force)
+            yield cls(prepare(experiment) if prepare else experiment, force)
 
     def workers(self, wanted: int | None) -> int:
         """Return `wanted`, or the number of cores, cut to what the jobs and the memory allow."""
@@ -85,6 +101,7 @@ class Runner:
             with closing(results):
                 for position, run, where in results:
                     file = files[position]
+                    run = in_users_units(self.jobs[file].instance, run)
                     if not self._force:
                         self.folder.set_aside(file)
                     self.folder.store(file, run, {"job": self.jobs[file].record(), "environment": where})
@@ -97,8 +114,10 @@ class Runner:
         self._write_index()
 
     def _write_index(self) -> None:
-        self.folder.write_index(self.summaries, self._environments.values())
+        self.folder.write_index(self.summaries, self._environments.values(), self.recoveries)
 
     def _keep(self, file: str, run: Run, where: dict[str, Any]) -> None:
         self.summaries[file], self.lows[file] = run.summary, run.lows
+        for problem in self._judged.get(self._keys[file], []):
+            self.recoveries[problem.name, file] = recovery(problem, run)
         self._environments[file] = self._distinct.setdefault(str(where), where)

@@ -48,6 +48,8 @@ def refusal(data: Regression | None) -> str | None:
     """Say why the library cannot fit the data, if it cannot."""
     if data is None:
         return "abess needs the data of a least-squares or logistic objective"
+    if data.has_ridge:
+        return "abess cannot weigh its ridge as this problem does"
     if data.b.size < 3:  # it fits nothing to one row, and can loop for ever on two
         return "abess needs at least three rows of data"
     if data.is_logistic and np.unique(data.b).size < 2:
@@ -67,7 +69,7 @@ def _fit(data: Regression, **settings: Any) -> Vector:
     import abess
 
     kind = abess.LogisticRegression if data.is_logistic else abess.LinearRegression
-    model = kind(fit_intercept=False, thread=1, **settings)
+    model = kind(fit_intercept=data.intercept, thread=1, **settings)
     try:
         model.fit(data.A, data.b)
     except OverflowError:  # it cannot normalise a column of zeros, and advises this

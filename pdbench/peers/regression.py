@@ -2,16 +2,19 @@
 
 from typing import NamedTuple
 
-from pdbench.numerics import Matrix, Vector
+from pdbench.numerics import Vector
+from pdbench.problems.fits import Design, LogLoss, Squares
 from pdbench.problems.objectives import LeastSquares, Logistic, Objective, Scaled
 
 
 class Regression(NamedTuple):
-    """Fit b by Ax, with no intercept: in least squares, or with labels b of -1 or 1 in the logistic loss."""
+    """Fit b by Ax: in least squares, or with labels b of -1 or 1 in the logistic loss."""
 
-    A: Matrix
+    A: Design
     b: Vector
     is_logistic: bool
+    intercept: bool = False
+    has_ridge: bool = False
 
 
 def regression_of(objective: Objective) -> Regression | None:
@@ -21,4 +24,7 @@ def regression_of(objective: Objective) -> Regression | None:
     # By exact type, since a subclass such as PhaseRetrieval has the same data and another f.
     if type(objective) is LeastSquares or type(objective) is Logistic:
         return Regression(objective.A, objective.b, type(objective) is Logistic)
+    if isinstance(objective, Squares | LogLoss):
+        is_logistic, has_ridge = isinstance(objective, LogLoss), objective.ridge is not None
+        return Regression(objective.A, objective.b, is_logistic, objective.intercept, has_ridge)
     return None

@@ -73,12 +73,14 @@ def _disjunctive(rng: Generator, n: int, s: int) -> Objective:
 
 def _phase_retrieval(rng: Generator, n: int, s: int) -> Objective:
     A = _gaussian(rng, _samples(n), n)
-    return PhaseRetrieval(A, np.abs(A @ _planted(rng, n, s)))
+    x = _planted(rng, n, s)
+    return PhaseRetrieval(A, np.abs(A @ x), x)
 
 
 def _control(rng: Generator, n: int, s: int) -> Objective:
     A = _gaussian(rng, _samples(n), n)
-    return LeastSquares(A, A @ _planted(rng, n, s) + 0.01 * rng.standard_normal(len(A)))
+    x = _planted(rng, n, s)
+    return LeastSquares(A, A @ x + 0.01 * rng.standard_normal(len(A)), x)
 
 
 def _samples(n: int) -> int:

@@ -48,10 +48,11 @@ class Quadratic(Objective):
 
 @dataclass(frozen=True)
 class LeastSquares(Objective):
-    """norm(Ax - b)^2 / 2."""
+    """norm(Ax - b)^2 / 2. `planted` is the sparse x that b was made from, if there is one."""
 
     A: Matrix
     b: Vector
+    planted: Vector | None = None
 
     def shared(self, x: Vector) -> Vector:
         residual: Vector = self.A.dot(x) - self.b

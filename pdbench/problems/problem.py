@@ -19,6 +19,8 @@ class Problem:
     ----------
     known_optimum : float or None
         The least value of f, where the construction of the problem proves it.
+    has_gradient : bool
+        If not, `jac` is an estimate, and a solver pays n + 1 values of f for it.
     """
 
     name: str
@@ -28,6 +30,7 @@ class Problem:
     x0: Vector = field(repr=False)
     objective: Objective = field(repr=False)
     known_optimum: float | None = None
+    has_gradient: bool = True
 
     @property
     def n(self) -> int:

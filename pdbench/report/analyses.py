@@ -11,17 +11,21 @@ from pdbench.analysis.pairwise import log_ratios
 from pdbench.analysis.ranking import MEASURES, Ranking
 from pdbench.analysis.resampling import LEVEL
 from pdbench.analysis.study import ExperimentStudy, Study
+from pdbench.analysis.survey import Survey
 from pdbench.files import make_folder, write_text
 from pdbench.foreign.perprof import write_perprof
 from pdbench.foreign.table import CostTable
+from pdbench.problems.variables import column_name
 from pdbench.report import contrasts, latex, markdown, progress
 from pdbench.report.exhibits import Exhibit
 from pdbench.report.figures import house_style
 from pdbench.report.names import file_names
 from pdbench.report.profiles import ProfileWriter, marked
 from pdbench.report.wording import stem
+from pdbench.results.manifest import SourceRecord
 
 _MOST_RIVALS = 24
+_MOST_ROWS_PREVIEWED = 100  # a LaTeX table cannot run on to another page
 
 
 def write_rankings(writer: ProfileWriter, study: Study, versus: str | None) -> None:
@@ -72,6 +76,25 @@ def write_progress(writer: ProfileWriter, study: ExperimentStudy) -> None:
             writer.write_figure("dominance", contrasts.dominance_figure(dominance, size))
 
 
+def write_answers(writer: ProfileWriter, survey: Survey, sources: Mapping[str, SourceRecord]) -> None:
+    """Tabulate the proofs, each run's gap and recovery, and the best points on users' problems."""
+    if survey.has_truth:
+        recoveries = pd.DataFrame([recovery for _, recovery in survey.recoveries])
+        writer.write_table("recovery", survey.runs[["problem", "solver", "f_best"]].join(recoveries))
+    kept = {"certified", "method", "f", "bound", "nodes", "sec"}
+    proofs = [
+        {"problem": one.name, **one.proof.model_dump(include=kept)} for one in survey.problems if one.proof
+    ]
+    if proofs:
+        writer.write_table("optima", pd.DataFrame(proofs))
+    if sources:
+        rows = [
+            (problem.name, label, column_name(sources[str(problem.source)].columns, index), value)
+            for problem, label, index, value in survey.points
+        ]
+        writer.write_table("solutions", pd.DataFrame(rows, columns=["problem", "solver", "column", "value"]))
+
+
 def write_convergence(
     writer: ProfileWriter,
     study: ExperimentStudy,
@@ -99,8 +122,9 @@ def write_typeset(writer: ProfileWriter, exhibits: Iterable[Exhibit]) -> None:
     make_folder(writer.folder / "tables")
     tables = []
     for exhibit in exhibits:
-        tables.append(f"tables/{exhibit.name}.tex")
-        write_text(writer.folder / tables[-1], latex.booktabs(exhibit))
+        file = f"tables/{exhibit.name}.tex"
+        tables += [file] if len(exhibit.rows) <= _MOST_ROWS_PREVIEWED else []
+        write_text(writer.folder / file, latex.booktabs(exhibit))
         write_text(writer.folder / f"tables/{exhibit.name}.md", markdown.pipe_table(exhibit))
     figures = [f"{name}.tex" for name in writer.drawn if "tikz" in writer.formats]
     write_text(writer.folder / "preview.tex", latex.preview(tables, figures))

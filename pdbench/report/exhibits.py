@@ -7,10 +7,12 @@ import pandas as pd
 
 from pdbench.analysis.board import Criterion
 from pdbench.analysis.breakdown import REGIMES
+from pdbench.analysis.optima import tallies
 from pdbench.analysis.pairwise import MARGIN
 from pdbench.analysis.ranking import Ranking
 from pdbench.analysis.study import ExperimentStudy, Study
 from pdbench.report.answer import caveats
+from pdbench.report.optima import proof_listing, recovery_listings
 from pdbench.report.tables import footnotes, rg_s_note, solved_table
 from pdbench.report.wording import COSTS, at_test, captions, listed, stem
 from pdbench.results.status import Status
@@ -47,6 +49,9 @@ def exhibits(study: Study) -> Iterator[Exhibit]:
         yield solved_exhibit(study)
         yield _endings(study)
         yield _dominance(study)
+        yield from recovery_exhibits(study)
+        if (proofs := proof_listing(study.survey.problems, study.survey.lowest)).rows:
+            yield Exhibit(proofs.name, *proofs, first_number=3)
         for criterion, table in study.breakdowns.items():
             yield from (
                 _breakdown(study, criterion, str(by), part) for by, part in table.groupby("by", sort=False)
@@ -58,6 +63,11 @@ def solved_exhibit(study: ExperimentStudy) -> Exhibit:
     size = len(study.problems)
     notes = [*footnotes(study.solvers, study.skips, study.survey.uncounted), rg_s_note(study.rg_s_met, size)]
     return Exhibit("solved", "solved", f"Problems solved, of {size:,}.", header, rows, notes)
+
+
+def recovery_exhibits(study: ExperimentStudy) -> list[Exhibit]:
+    listings = recovery_listings(study.survey.problems, tallies(study.survey.recoveries), study.skips)
+    return [Exhibit(listing.name, *listing) for listing in listings]
 
 
 def ranking_exhibit(study: Study, ranking: Ranking) -> Exhibit:

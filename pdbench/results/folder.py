@@ -17,6 +17,7 @@ from pdbench.results.manifest import (
     read_manifest,
     write_manifest,
 )
+from pdbench.results.recovery import Recovery
 from pdbench.results.repeats import merged_run, merged_summary
 from pdbench.results.run import Run, Summary
 from pdbench.results.run_file import DamagedRunError, StoredRun, read_run, write_run
@@ -148,8 +149,16 @@ class Folder:
                     timings = [summaries[file] for file in stored]
                     yield Row(problem, solver.label, timings, files[0], log if log in logs else None)
 
-    def write_index(self, summaries: Mapping[str, Summary], environments: Iterable[dict[str, Any]]) -> None:
-        """Write the table of the stored runs, and record the environments that made them."""
+    def write_index(
+        self,
+        summaries: Mapping[str, Summary],
+        environments: Iterable[dict[str, Any]],
+        recoveries: Mapping[tuple[str, str], Recovery] | None = None,
+    ) -> None:
+        """Write the table of the stored runs, and record the environments that made them.
+
+        `recoveries` are by problem and file, and add columns.
+        """
         header = [
             "problem",
             *_PROBLEM_COLUMNS,
@@ -159,6 +168,7 @@ class Folder:
             "sec",
             "file",
             "log",
+            *(["certified", "optimum", *Recovery._fields] if recoveries else []),
         ]
         of_problem, of_summary = attrgetter("name", *_PROBLEM_COLUMNS), attrgetter(*_SUMMARY_COLUMNS)
         of_counts, uncounted = attrgetter(*_COUNT_COLUMNS), self.manifest.uncounted
@@ -167,7 +177,13 @@ class Folder:
             summary = row.summary
             counts = [None] * len(_COUNT_COLUMNS) if row.label in uncounted else of_counts(summary)
             measures = [*of_summary(summary), *counts, summary.sec]
-            return [*of_problem(row.problem), row.label, *measures, row.file, row.log]
+            plain, optimum = (
+                [*of_problem(row.problem), row.label, *measures, row.file, row.log],
+                row.problem.optimum,
+            )
+            if not recoveries:
+                return plain
+            return [*plain, optimum is not None, optimum, *recoveries[row.problem.name, row.file]]
 
         write_csv(self.path / TABLE, header, map(cells, self.rows(summaries)))
         self._write_manifest(environments)

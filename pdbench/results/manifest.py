@@ -11,8 +11,10 @@ from pydantic import BaseModel, Field, StringConstraints, ValidationError
 from pdbench.errors import InputError, shown
 from pdbench.files import replacing
 
-FORMAT_VERSION = 3
-"""Version 1 has no `repeats`, and reads as one of each run. Before version 3 every solver is `counted`."""
+FORMAT_VERSION = 4
+"""Version 1 has no `repeats`, and reads as one of each run. Before version 3 every solver is `counted`.
+Before version 4 there are no `sources`, and no problem has a `proof` or a `planted` support.
+"""
 
 Key = Annotated[str, StringConstraints(pattern=r"^[0-9a-f]+$")]
 
@@ -26,6 +28,36 @@ class SolverRecord(BaseModel):
     counted: bool = True
 
 
+class ProofRecord(BaseModel):
+    """An attempted proof: `f` is attained with `values` on `support`, and nothing is below `bound`.
+
+    `method` says how it was proven, or why it was not. `planted` is the support that the data were made from.
+    """
+
+    certified: bool
+    method: str
+    f: float | None = None
+    bound: float | None = None
+    support: list[int] = []
+    values: list[float] = []
+    planted: list[int] | None = None
+    nodes: int = 0
+    sec: float = 0.0
+    time_limit: float
+
+    @property
+    def optimum(self) -> float | None:
+        return self.bound if self.certified else None
+
+
+class SourceRecord(BaseModel):
+    """A problem file: what was read, and the names of the variables unless they are x1, x2 and so on."""
+
+    digest: Key
+    facts: list[str]
+    columns: list[str] | None
+
+
 class ProblemRecord(BaseModel):
     """A problem. `f_opt` is None where it is the lowest value of the solvers compared."""
 
@@ -37,6 +69,19 @@ class ProblemRecord(BaseModel):
     known_optimum: float | None
     f_opt: float | None
     key: Key
+    source: str | None = None
+    proof: ProofRecord | None = None
+    planted: list[int] | None = None
+
+    @property
+    def optimum(self) -> float | None:
+        """The optimum, if it is certified."""
+        return self.f_opt if self.proof is not None and self.proof.certified else None
+
+    @property
+    def has_truth(self) -> bool:
+        """Whether a proof was tried, or a support was planted."""
+        return self.proof is not None or bool(self.planted)
 
     def run_file(self, solver: SolverRecord, repeat: int = 1) -> str:
         """Return the path of a run within the folder. No user's text goes into it."""
@@ -51,6 +96,7 @@ class Manifest(BaseModel):
     repeats: Annotated[int, Field(ge=1, le=1000)] = 1
     solvers: list[SolverRecord]
     problems: list[ProblemRecord]
+    sources: dict[str, SourceRecord] = {}
 
     @property
     def uncounted(self) -> list[str]:

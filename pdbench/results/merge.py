@@ -10,7 +10,7 @@ from pdbench.results.folder import Folder
 from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord, distinct_environments
 from pdbench.results.run import Run
 
-_SHAPE = ("family", "n", "s", "constraint", "f_opt")
+_SHAPE = ("family", "n", "s", "constraint")
 _NAMES_SHOWN = 3
 
 
@@ -44,17 +44,19 @@ class MergedFolder(Folder):
                     merged = f"{merged} ({sources[0][0]})"
             self._sources[merged] = sources
 
+        records = {name: _by_name(folder) for name, folder in parts.items()}
         manifests = [folder.manifest for folder in parts.values()]
         manifest = Manifest(
             config={key: first.manifest.config.get(key, {}) for key in ("budget", "stop")},
             environments=distinct_environments(where for one in manifests for where in one.environments),
             tolerances=list(dict.fromkeys(tolerance for one in manifests for tolerance in one.tolerances)),
             solvers=[s[0][1].model_copy(update={"label": label}) for label, s in self._sources.items()],
-            problems=first.manifest.problems,
+            problems=[_best_known(records, problem.name) for problem in first.manifest.problems],
+            sources=first.manifest.sources,
         )
         super().__init__(path, manifest)
         self.parts = dict(parts)
-        self._records = {name: _by_name(folder) for name, folder in parts.items()}
+        self._records = records
         self._starts: dict[str, tuple[float, Path]] = {}
 
     def run(self, problem: ProblemRecord, solver: SolverRecord) -> Run | None:
@@ -103,6 +105,13 @@ def differences(one: Folder, other: Folder) -> Iterator[str]:
         yield f"{name} has {values[0]} in {one.path}, and {values[1]} in {other.path}."
     if len(changed) > _NAMES_SHOWN:
         yield f"{len(changed):,} problems differ in all."
+
+
+def _best_known(records: Mapping[str, Mapping[str, ProblemRecord]], name: str) -> ProblemRecord:
+    """A proof in any folder holds for all."""
+    return max(
+        (held[name] for held in records.values()), key=lambda one: (one.optimum is not None, one.has_truth)
+    )
 
 
 def _by_name(folder: Folder) -> dict[str, ProblemRecord]:

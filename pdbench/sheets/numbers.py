@@ -61,7 +61,7 @@ def read_numbers(
 
     `rows` holds the row number of each cell, and `wanted` says in a message what a cell should be.
     """
-    mark = decimal or _decimal_mark(sheet, cells, rows, notes)
+    mark = decimal or decimal_mark(sheet, cells, rows, notes)
     values = [number(cell, mark) for cell in cells]
     if None in values:
         k = values.index(None)
@@ -82,7 +82,7 @@ def _complaint(cell: str, mark: str, wanted: str) -> str:
     return f"found {shown(cell)}; expected {wanted}."
 
 
-def _decimal_mark(sheet: Sheet, cells: Sequence[str], rows: Sequence[int], notes: list[str]) -> str:
+def decimal_mark(sheet: Sheet, cells: Sequence[str], rows: Sequence[int], notes: list[str]) -> str:
     """Find the mark from the cells that can be read in one way only."""
     proof: dict[str, int] = {}
     doubt: dict[str, int] = {}  # the first cell such as 1,234 or 1.234, by the sign in it

@@ -69,6 +69,8 @@ def _pd_qn(rule: hessians.HessianRule, hessian: str) -> Solver:
     return Solver(partial(algorithm.solve, rule), f"quasi-Newton penalty decomposition, {hessian}", Settings)
 
 
+DEFAULT_METHOD = "pd-plus"
+
 SOLVERS: dict[str, Solver] = {
     "iht": Solver(iht.solve, "iterative hard thresholding"),
     "pss": Solver(pss.solve, "partial sparse-simplex method"),

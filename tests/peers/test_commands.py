@@ -92,7 +92,9 @@ def test_profile_keeps_skips_in_the_denominator_and_abess_out_of_nf2g(ran, tmp_p
 
 def test_abess_alone_has_time_profiles_only(ran, tmp_path):
     assert invoke("profile", ran[0], "-o", tmp_path, "--format", "svg", "--solvers", "abess").exit_code == 0
-    assert {path.stem.split("-")[1] for path in tmp_path.glob("*.svg")} == {"sec"}
+    names = [path.stem.split("-") for path in tmp_path.glob("*.svg")]
+    assert {name[1] for name in names if name[0] in ("q_sol", "rg_s", "cc_s")} == {"sec"}
+    assert not any({"nf2g", "data"} & set(name) for name in names)
 
 
 def test_check_gates_what_abess_solves_and_not_its_nf2g(ran, tmp_path):

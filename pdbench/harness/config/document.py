@@ -33,11 +33,20 @@ class Document:
     def error(self, key: Key, message: str) -> InputError:
         """Return an error that names the file, the line and the key."""
         line = next(
-            (self.lines[key[:end]] for end in range(len(key), 0, -1) if key[:end] in self.lines), None
+            (self.lines[key[:end]] for end in range(len(key), -1, -1) if key[:end] in self.lines), None
         )
         place = f"{self.source}, line {line}" if line else str(self.source)
         name = ".".join(part for part in key if isinstance(part, str))
+        name = "" if place == f"--{name}" else name  # an option of the command line names itself
         return InputError(f"{place}: {name}: {message}" if name else f"{place}: {message}")
+
+    def part(self, *key: str | int) -> "Document":
+        """Return the value at `key` as a document of its own, whose errors name the same file and lines."""
+        data = self.data
+        for step in key:
+            data = data[step]
+        lines = {inner[len(key) :]: line for inner, line in self.lines.items() if inner[: len(key)] == key}
+        return Document(self.source, data, lines)
 
     @contextmanager
     def at(self, *key: str | int) -> Iterator[None]:

@@ -15,6 +15,8 @@ from pdbench.harness.config.users import Surveys, UserSolver
 from pdbench.harness.job import Entry, Guards
 from pdbench.harness.plugins.reference import Source, locate
 from pdbench.peers.registry import PEERS
+from pdbench.solvers.options import DEFAULT_STEP_RULE
+from pdbench.solvers.registry import DEFAULT_METHOD
 
 _MAX_ENTRIES = 1000
 _MAX_LABEL = 200
@@ -54,6 +56,17 @@ def read_entries(
                 raise document.error(("solvers", index, "label"), message)
             entries[entry.label] = entry
     return list(entries.values())
+
+
+def read_method(name: str | None, guards: Guards) -> Entry:
+    """Return the solver that `--method` names. A path is relative to the working directory."""
+    if name is None:
+        return Entry(DEFAULT_METHOD, DEFAULT_METHOD, _BuiltIn(DEFAULT_METHOD).complete({}, DEFAULT_STEP_RULE))
+    try:
+        [entry] = read_entries(Document("--method", None, {}), [name], DEFAULT_STEP_RULE, guards)
+    except InputError as error:
+        raise InputError(str(error).replace(": solvers: ", ": ", 1)) from None
+    return entry
 
 
 def _solvers(

@@ -6,10 +6,11 @@ from pathlib import Path
 from typing import Any
 
 from pdbench.errors import InputError, shown
-from pdbench.harness.config.document import read_document
+from pdbench.harness.cases import AnyInstance
+from pdbench.harness.config.document import Document, read_document
 from pdbench.harness.config.entries import read_entries
 from pdbench.harness.config.instances import read_instances
-from pdbench.harness.config.schema import Config
+from pdbench.harness.config.schema import PROOF_SECONDS, Config, Problems
 from pdbench.harness.experiment import Experiment
 from pdbench.harness.job import IMPORT_SECONDS, Entry, Guards
 from pdbench.harness.oracle import Limits
@@ -18,32 +19,43 @@ from pdbench.problems.families import FAMILIES
 _MAX_RUNS = 1_000_000
 
 
-def read_config(path: Path) -> Experiment:
-    """Read and check a config. Users' solvers are imported, in a worker; nothing is run or written."""
+def read_config(path: Path, notes: list[str] | None = None) -> Experiment:
+    """Read and check a config. Users' code is imported, in a worker; nothing is run or written.
+
+    Whatever was guessed or left out in reading data is added to `notes`.
+    """
     document = read_document(path)
     config = Config.parse(document)
-    budget = config.budget
-    guards = Guards((budget.memory_gib or inf) * 2**30, budget.import_seconds or IMPORT_SECONDS)
-    instances = [
-        replace(one, perturbation=config.perturb) for one in read_instances(document, config.suite, "suite")
-    ]
+    budget, guards = config.budget, _guards(config)
+    if config.certify_seconds is not None and "certify" not in config.model_fields_set:
+        raise document.error(
+            ("certify_seconds",), "this is the time limit of `certify: true`, which is not set."
+        )
+    instances = _instances(document, config, [] if notes is None else notes)
     entries = read_entries(document, config.solvers, config.step_rule, guards)
     each = len(entries) * config.repeats
     if len(instances) * each > _MAX_RUNS:
         times = f", {config.repeats:,} times over," if config.repeats > 1 else ""
         grid = f"{len(instances):,} problems and {len(entries):,} solvers{times}"
         runs = f"{grid} make more than {_MAX_RUNS:,} runs."
-        raise document.error(("suite", "size"), f"{runs} The most that fits is {_MAX_RUNS // each:,}.")
+        key = ("suite", "size") if config.has_suite else ("problems",)
+        raise document.error(key, f"{runs} The most that fits is {_MAX_RUNS // each:,}.")
 
     stop = config.stop.model_dump(exclude_none=True)
-    if "q_sol" in stop and all(instance.known_optimum is None for instance in instances):
+    if (
+        "q_sol" in stop
+        and not config.certify
+        and all(instance.known_optimum is None for instance in instances)
+    ):
         known = ", ".join(name for name, family in FAMILIES.items() if family.known_optimum is not None)
-        message = f"needs a known optimum, which only these families have: {known}. Stop on rg_s or cc_s."
+        message = f"needs a known optimum, which only these families have: {known}. "
+        message += "Stop on rg_s or cc_s, or prove the optima with `certify: true`."
         raise document.error(("stop", "q_sol"), message)
 
     with document.at("output"):
         output = _output(config.output, path)
     solvers = [_as_written(entry) for entry in entries]
+    unused = {"output", *([] if config.has_suite else ["suite"]), *([] if config.certify else ["certify"])}
     return Experiment(
         instances=instances,
         entries=entries,
@@ -51,10 +63,36 @@ def read_config(path: Path) -> Experiment:
         stop=stop,
         tolerances=list(dict.fromkeys(config.tolerances)),
         output=output,
-        resolved=config.model_dump(exclude={"output"}, exclude_none=True) | {"solvers": solvers},
+        resolved=config.model_dump(exclude=unused, exclude_none=True) | {"solvers": solvers},
         repeats=config.repeats,
         guards=guards,
+        certify_seconds=(config.certify_seconds or PROOF_SECONDS) if config.certify else None,
     )
+
+
+def read_instances_of(path: Path, notes: list[str]) -> list[AnyInstance]:
+    """Read a config's problems alone."""
+    document = read_document(path)
+    return _instances(document, Problems.parse(document), notes)
+
+
+def _guards(config: Problems) -> Guards:
+    budget = config.budget
+    return Guards((budget.memory_gib or inf) * 2**30, budget.import_seconds or IMPORT_SECONDS)
+
+
+def _instances(document: Document, config: Problems, notes: list[str]) -> list[AnyInstance]:
+    if not config.has_suite and config.problems is None:
+        message = "this key is required, or else `problems`. `pdbench init` writes a config to start from."
+        raise document.error(("suite",), message)
+    instances: list[AnyInstance] = (
+        [*read_instances(document, config.suite, "suite")] if config.has_suite else []
+    )
+    if config.problems is not None:
+        from pdbench.harness.config.problems import read_problems  # a suite need not wait for the readers
+
+        instances += read_problems(document, config.problems, _guards(config), notes)
+    return [replace(one, perturbation=config.perturb) for one in instances]
 
 
 def _as_written(entry: Entry) -> dict[str, Any]:

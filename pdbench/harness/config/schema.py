@@ -12,6 +12,8 @@ from pdbench.harness.config.document import Document
 from pdbench.problems.families import FAMILIES
 from pdbench.solvers.options import DEFAULT_STEP_RULE, Positive, StepRuleName
 
+PROOF_SECONDS = 30.0
+
 
 def _whole_or_infinite(value: float) -> float:
     if value != inf and not value.is_integer():
@@ -19,7 +21,7 @@ def _whole_or_infinite(value: float) -> float:
     return value
 
 
-def _listed(value: object) -> object:
+def listed(value: object) -> list[Any]:
     return value if isinstance(value, list) else [] if value is None else [value]
 
 
@@ -48,7 +50,7 @@ def _step_rule(name: object) -> Any:
 
 
 T = TypeVar("T")
-OneOrMore = Annotated[list[T], MinLen(1), BeforeValidator(_listed)]
+OneOrMore = Annotated[list[T], MinLen(1), BeforeValidator(listed)]
 
 Seed = Annotated[int, Ge(0), Lt(2**63), NUMBER]
 Count = Annotated[int, Ge(1), Lt(2**63), NUMBER]
@@ -123,13 +125,26 @@ class Stop(Section):
     cc_s: Tolerance | None = None
 
 
-class Config(Section):
-    suite: Suite
-    solvers: OneOrMore[Any]
+class Problems(Section):
+    """A config of which only the problems are needed. A `suite` that is left empty is the default one."""
+
+    suite: Suite = Suite()
+    problems: OneOrMore[Any] | None = None
+    solvers: Any = None
     step_rule: Annotated[StepRuleName, BeforeValidator(_step_rule)] = DEFAULT_STEP_RULE
     budget: Budget = Budget()
     tolerances: OneOrMore[Tolerance] = [1e-3, 1e-6]
     stop: Stop = Stop()
     repeats: Annotated[Count, Le(1000)] = 1
     perturb: Seed = 0
+    certify: bool = False
+    certify_seconds: Seconds | None = None
     output: str | None = None
+
+    @property
+    def has_suite(self) -> bool:
+        return "suite" in self.model_fields_set
+
+
+class Config(Problems):
+    solvers: OneOrMore[Any]

@@ -40,7 +40,7 @@ class UserSolver:
                 return checked(option, value, StepRuleName)
             names = [*self.signature.required, *self.signature.defaults]
             raise InputError(unknown(f"option of {self.name}:", option, ["label", "depends_on", *names]))
-        if not _is_plain(value):
+        if not is_plain(value):
             raise InputError(f"must be made of numbers, text, lists and mappings; found {shown(value)}.")
         return value
 
@@ -90,7 +90,7 @@ def _files_at(given: object, folder: Path) -> list[Path]:
     return [file for file in inside if file.is_file() and "__pycache__" not in file.parts]
 
 
-def _is_plain(value: object) -> bool:
+def is_plain(value: object) -> bool:
     if isinstance(value, list | dict):
-        return all(map(_is_plain, value.values() if isinstance(value, dict) else value))
+        return all(map(is_plain, value.values() if isinstance(value, dict) else value))
     return value is None or isinstance(value, str | int | float)

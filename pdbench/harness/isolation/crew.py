@@ -16,6 +16,7 @@ from pdbench.harness.isolation.worker import Worker
 from pdbench.harness.machine import is_short_of_memory
 
 if TYPE_CHECKING:
+    from pdbench.harness.cases import Model
     from pdbench.harness.plugins.bundle import Bundle
 
 _IDLE_PER_BUSY = 8
@@ -68,15 +69,16 @@ class Crew:
                 if worker is not None and worker.fit:
                     self._idle.append(worker)
 
-    def stow(self, bundle: "Bundle", shipped: bool) -> Path:
-        """Put a bundle where a lent worker can read it. One from another machine may need unpacking."""
+    def stow(self, bundle: "Bundle | Model", shipped: bool) -> Path:
+        """Put code or data where a lent worker can read it. That from another machine may need unpacking."""
         with self._lock:
             assert self._premises is not None
             stowed = self._premises.bundles
             if bundle.digest not in stowed:
                 path = self._premises.folder / f"{bundle.digest}.bundle"
                 here = bundle.unpacked(path.with_suffix(".files")) if shipped else bundle
-                path.write_bytes(pickle.dumps(here))
+                with path.open("wb") as file:
+                    pickle.dump(here, file, protocol=5)
                 stowed[bundle.digest] = path
             return stowed[bundle.digest]
 

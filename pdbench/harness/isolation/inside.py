@@ -10,16 +10,18 @@ import pickle
 import signal
 import sys
 import threading
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import psutil
 from threadpoolctl import ThreadpoolController
 
 from pdbench.errors import InputError
+from pdbench.harness.cases import Model
 from pdbench.harness.job import perform
 from pdbench.harness.journal import Journal
 from pdbench.harness.plugins.bundle import Bundle
@@ -31,25 +33,27 @@ _LEAK_BYTES = 1 << 29
 def work(order: bytes) -> bool:
     """Do a run into its journal. Tells whether the worker is fit for another.
 
-    `order` is the job with the paths of its journal and its bundle. It is pickled already, since the pool's
-    own pickler takes longer than a short run.
+    `order` is the job with the paths of its journal, its bundle and its model. It is pickled already, since
+    the pool's own pickler takes longer than a short run.
     """
-    job, journal, bundle = pickle.loads(order)
+    job, journal, bundle, model = pickle.loads(order)
     if bundle is not None:
         job = job.with_bundle(_read_bundle(bundle))
+    if model is not None:
+        job = job.with_model(_read_model(model))
     with Journal.in_file(job.instance.n, journal) as shared, _put_back():
         perform(job, shared)
     return _is_clean(job.instance.peak_bytes)
 
 
-def examine(source: Source, functions: list[str], answer: Path) -> bool:
+def examine(source: Source, look: Callable[[ModuleType], object], answer: Path) -> bool:
     """Survey a user's module, and leave the result or the refusal in a file."""
-    from pdbench.harness.plugins.survey import survey
+    from pdbench.harness.plugins.survey import survey_with
 
     found: object
     with _put_back():
         try:
-            found = survey(source, functions)
+            found = survey_with(source, look)
         except (InputError, OSError) as error:
             found = InputError(str(error))
     answer.write_bytes(pickle.dumps(found))
@@ -60,6 +64,18 @@ def examine(source: Source, functions: list[str], answer: Path) -> bool:
 def _read_bundle(path: Path) -> Bundle:
     bundle: Bundle = pickle.loads(path.read_bytes())
     return bundle
+
+
+_models: dict[Path, Model] = {}
+
+
+def _read_model(path: Path) -> Model:
+    """Keep the last model, and let it go before reading the next."""
+    if path not in _models:
+        _models.clear()
+        with path.open("rb") as file:
+            _models[path] = pickle.load(file)
+    return _models[path]
 
 
 @contextmanager

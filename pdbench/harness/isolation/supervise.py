@@ -6,8 +6,11 @@ import tempfile
 from collections.abc import Callable
 from concurrent.futures import CancelledError
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 from time import perf_counter
+from types import ModuleType
+from typing import TypeVar
 
 from pdbench.errors import InputError
 from pdbench.harness.isolation import inside
@@ -19,9 +22,11 @@ from pdbench.harness.journal import DEADLINE, HELD, IMPORTING, Journal
 from pdbench.harness.machine import is_short_of_memory, usable_memory
 from pdbench.harness.plugins.bundle import Bundle
 from pdbench.harness.plugins.reference import Source
-from pdbench.harness.plugins.survey import Signature
+from pdbench.harness.plugins.survey import Signature, signatures
 from pdbench.results.run import Run
 from pdbench.results.status import Ending, Status
+
+T = TypeVar("T")
 
 GRACE_SECONDS = 0.5
 """How long a solver may take to return, once its run is over. Nothing that it does meanwhile is counted."""
@@ -41,11 +46,11 @@ def supervise(job: Job, cancelled: Callable[[], bool], shipped: bool = False) ->
 
 
 def _supervise(job: Job, cancelled: Callable[[], bool], shipped: bool) -> Run:
-    bundle = job.entry.bundle
-    light = job.with_bundle(None)
+    light = job.with_bundle(None).with_model(None)
     while True:
-        with CREW.lend(job.entry.code) as worker:
-            order = pickle.dumps((light, worker.journal, bundle and CREW.stow(bundle, shipped)))
+        with CREW.lend(job.code) as worker:
+            stowed = [cargo and CREW.stow(cargo, shipped) for cargo in (job.entry.bundle, job.model)]
+            order = pickle.dumps((light, worker.journal, *stowed))
             with Journal.in_file(job.instance.n, worker.journal, create=True) as journal:
                 watch = _Watch(job, worker, journal, cancelled)
                 failure = worker.call(watch, inside.work, order)
@@ -60,6 +65,11 @@ def _supervise(job: Job, cancelled: Callable[[], bool], shipped: bool) -> Run:
 def examine(
     source: Source, functions: list[str], guards: Guards
 ) -> tuple[Bundle, dict[str, Signature | str]]:
+    """Learn the signatures of a user's solvers."""
+    return examine_with(source, partial(signatures, functions), guards)
+
+
+def examine_with(source: Source, look: Callable[[ModuleType], T], guards: Guards) -> tuple[Bundle, T]:
     """Survey a user's module in a worker, which then stays for its runs."""
     with CREW.lend(None) as worker:
         began, answer = perf_counter(), worker.folder / "answer"
@@ -67,9 +77,9 @@ def examine(
         def watch() -> Ending | None:
             return _slow_import(began, guards) or _too_much_memory(worker, guards)
 
-        if failure := worker.call(watch, inside.examine, source, functions, answer):
+        if failure := worker.call(watch, inside.examine, source, look, answer):
             raise InputError(f"cannot import {source.file or source.module}: {failure[1]}.")
-        found: tuple[Bundle, dict[str, Signature | str]] | InputError = pickle.loads(answer.read_bytes())
+        found: tuple[Bundle, T] | InputError = pickle.loads(answer.read_bytes())
         if isinstance(found, InputError):
             raise found
         worker.code = found[0].digest

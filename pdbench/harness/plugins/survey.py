@@ -3,15 +3,16 @@
 import inspect
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import partial
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from operator import attrgetter
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, TypeVar
 
 from pdbench.errors import InputError, shown, unknown
 from pdbench.harness.blame import describe, is_users
@@ -19,6 +20,8 @@ from pdbench.harness.fingerprint import package_code, source_digest
 from pdbench.harness.plugins.bundle import Bundle, is_own
 from pdbench.harness.plugins.imports import imports_of
 from pdbench.harness.plugins.reference import Source
+
+T = TypeVar("T")
 
 _IN_THE_MANIFEST = {"numpy", "scipy", "pdbench"}
 """Packages whose versions count as part of the machine: every solver depends on them."""
@@ -41,22 +44,34 @@ class Signature:
 
 def survey(source: Source, functions: list[str]) -> tuple[Bundle, dict[str, Signature | str]]:
     """Return the module's bundle; and for each function its signature, or why it cannot be a solver."""
+    return survey_with(source, partial(signatures, functions))
+
+
+def signatures(functions: list[str], module: ModuleType) -> dict[str, Signature | str]:
+    return {function: _signature(module, function) for function in functions}
+
+
+def survey_with(source: Source, look: Callable[[ModuleType], T]) -> tuple[Bundle, T]:
+    """Return the module's bundle, which holds the files that `look` reads too, and what `look` returns."""
     seed, before = _seed(source), set(sys.modules)
     watcher = _Watcher([*source.search, Path.cwd().resolve()])
     sys.addaudithook(watcher)
     try:
-        module = seed.import_afresh()
-    except BaseException as error:
-        raise InputError(f"cannot import {source.file or source.module}: {describe(error)}") from None
+        found = look(_imported(seed, source))
     finally:
         watcher.folders = []
-    signatures = {function: _signature(module, function) for function in functions}
     reach = _Reach(seed)
     reach.follow([seed.module, *sorted(set(sys.modules) - before)])
     bundle = Bundle(seed.module, seed.search, reach.modules, reach.files, reach.stamps())
-    return bundle.with_files(
-        [path for path in sorted(watcher.read - watcher.written) if path.is_file()]
-    ), signatures
+    read = [path for path in sorted(watcher.read - watcher.written) if path.is_file()]
+    return bundle.with_files(read), found
+
+
+def _imported(seed: Bundle, source: Source) -> ModuleType:
+    try:
+        return seed.import_afresh()
+    except BaseException as error:
+        raise InputError(f"cannot import {source.file or source.module}: {describe(error)}") from None
 
 
 def _seed(source: Source) -> Bundle:

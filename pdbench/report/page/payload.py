@@ -12,6 +12,7 @@ from pdbench.analysis.convergence import COLUMNS
 from pdbench.analysis.profiles import performance_ratios
 from pdbench.analysis.study import ExperimentStudy, Study
 from pdbench.report.wording import COSTS
+from pdbench.results.recovery import Recovery
 
 _POINTS_IN_ALL = 480_000
 """Of convergence curves. They take about 10 bytes each, and are most of a large page."""
@@ -68,12 +69,22 @@ def _runs(study: ExperimentStudy) -> list[dict[str, Any]]:
         _column("solver", "solver", study.solvers),
         _column("status", "run", runs["status"].tolist()),
         *(_column(name, "run", _numbers(runs[name].astype(float), kept)) for name, kept in digits.items()),
+        *_recovery_columns(study),
         *(
             _column(name, "problem", [getattr(one, name) for one in problems])
             for name in ("family", "n", "s")
         ),
         _column("message", "run", runs["message"].tolist()),
     ]
+
+
+def _recovery_columns(study: ExperimentStudy) -> list[dict[str, Any]]:
+    recoveries = [recovery for _, recovery in study.survey.recoveries]
+    columns = {
+        name: _numbers((getattr(recovery, name) for recovery in recoveries), 3)
+        for name in (Recovery._fields if study.survey.has_truth else ())
+    }
+    return [_column(name, "run", values) for name, values in columns.items() if set(values) != {None}]
 
 
 def _foreign_runs(board: Board) -> list[dict[str, Any]]:

@@ -15,6 +15,7 @@ from pdbench.report.answer import answers
 from pdbench.report.drawing import Styles
 from pdbench.report.exhibits import Exhibit
 from pdbench.report.names import tolerance_name
+from pdbench.report.optima import proof_count
 from pdbench.report.page.payload import payload, points_for
 from pdbench.report.wording import COSTS, captions
 from pdbench.version import __version__
@@ -71,6 +72,7 @@ def render(study: Study, exhibits: Sequence[Exhibit], styles: Styles, provenance
         study=study,
         is_experiment=isinstance(study, ExperimentStudy),
         answers=answers(study),
+        truth=_truth(study),
         exhibits=exhibits,
         provenance=provenance,
         solvers=solvers,
@@ -84,6 +86,13 @@ def render(study: Study, exhibits: Sequence[Exhibit], styles: Styles, provenance
         scripts=Markup("\n".join(files(package).joinpath(name).read_text("utf-8") for name in _SCRIPTS)),
         plotly=Markup(get_plotlyjs()),
     )
+
+
+def _truth(study: Study) -> str | None:
+    """Return the line that opens the section on optima, which may be empty; or None for no such section."""
+    if not (isinstance(study, ExperimentStudy) and study.survey.has_truth):
+        return None
+    return proof_count(study.survey.problems) if any(one.proof for one in study.survey.problems) else ""
 
 
 def _look(label: str, caption: str, style: Mapping[str, Any]) -> dict[str, Any]:

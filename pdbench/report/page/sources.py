@@ -15,6 +15,10 @@ def experiment_source(name: str, manifest: Manifest) -> Source:
     facts = [
         (key, _spelled(config[key])) for key in ("suite", "budget", "stop", "step_rule") if config.get(key)
     ]
+    facts += [
+        (f"problem {source}", f"{', '.join(record.facts)}; digest {record.digest}")
+        for source, record in manifest.sources.items()
+    ]
     facts.append(("timings of a run", str(manifest.repeats)))
     for environment in manifest.environments:
         facts += [(key, _spelled(value)) for key, value in environment.items()]

@@ -1,0 +1,125 @@
+"""The minimiser of a convex quadratic over C. No proof rests on it: its answer only goes into a bound."""
+
+from math import inf
+from typing import Any
+
+import daqp
+import numpy as np
+from scipy.optimize import brentq, minimize
+
+from pdbench.numerics import EPSILON, Matrix, Vector, max_abs, norm
+from pdbench.sets import SymmetricSet
+from pdbench.sets.ball import Ball
+from pdbench.sets.box import FREE
+from pdbench.sets.simplex import Simplex
+
+_EQUALITY = 5
+_NO_BOUND = 1e30
+
+
+def minimiser(Q: Matrix, c: Vector, constraint: SymmetricSet) -> Vector:
+    """Return a point of C that minimises x'Qx / 2 + c'x, as nearly as it can be found."""
+    diagonal = Q.diagonal()
+    unit: Vector = np.where(diagonal > 0, diagonal, diagonal.max() if diagonal.max() > 0 else 1.0) ** -0.5
+    H, h = Q * unit * unit[:, None], c * unit
+    if constraint == FREE:
+        return unit * _solved(H, -h)
+    if isinstance(constraint, Ball) and constraint.p < inf:
+        x: Vector = unit * _solved(H, -h)
+        if constraint.contains(x) and max_abs(H @ (x / unit) + h) <= 1e-10 * max_abs(h):
+            return constraint.project(x)
+        if constraint.p == 1:
+            x = unit * _in_l1_ball(H, h, unit / constraint.radius)
+        elif constraint.p == 2:
+            x = _on_sphere(Q, c, constraint.radius)
+        else:
+            x = _in_ball(H, h, unit, constraint, x)
+    elif constraint.interval is not None:
+        x = unit * _in_polyhedron(H, h, constraint.interval[0] / unit, constraint.interval[1] / unit, None)
+    else:
+        lower = np.full(c.size, 0.0 if isinstance(constraint, Simplex) else -inf)
+        x = unit * _in_polyhedron(H, h, lower, np.full(c.size, inf), unit)
+    x[~np.isfinite(x)] = 0
+    return constraint.project_on(x, x.nonzero()[0]) if x.any() else constraint.project(x)
+
+
+def _solved(H: Matrix, right: Vector) -> Vector:
+    return np.asarray(np.linalg.lstsq(H, right, rcond=None)[0], np.float64)
+
+
+def _in_polyhedron(H: Matrix, h: Vector, lower: Vector, upper: Vector, normal: Vector | None) -> Vector:
+    """Minimise within bounds, and on normal'z = 1 if there is a normal."""
+    n = h.size
+    size = max(max_abs(h), 0.0 if normal is None else 1 / max_abs(normal)) or 1.0
+    rows = np.empty((0, n)) if normal is None else normal[None] / norm(normal)
+    ends = [] if normal is None else [1 / norm(normal)]
+    limits = (
+        np.append(side, ends).clip(-_NO_BOUND * size, _NO_BOUND * size) / size for side in (upper, lower)
+    )
+    sense = np.array([0] * n + [_EQUALITY] * len(ends), dtype=np.intc)
+    z, _, _, info = daqp.solve(H, h / size, rows, *limits, sense, primal_tol=1e-11, eta_prox=1e-12)
+    z, pulls = np.nan_to_num(z, posinf=0.0, neginf=0.0) * size, info["lam"][:n]
+
+    # The library finds the face. One Newton step on it gives the last digits, and exact zeros.
+    z = np.where((pulls < 0) & (lower > -inf), lower, np.where((pulls > 0) & (upper < inf), upper, z))
+    free = (pulls == 0).nonzero()[0]
+    if free.size:
+        k, edge = free.size, rows[:, free]
+        system = np.zeros((k + len(ends), k + len(ends)))
+        system[:k, :k], system[k:, :k], system[:k, k:] = H[np.ix_(free, free)], edge, edge.T
+        z[free] += _solved(system, np.append(-(H[free] @ z + h[free]), ends - rows @ z))[:k]
+    clipped: Vector = z.clip(lower, upper)
+    return clipped
+
+
+def _in_l1_ball(H: Matrix, h: Vector, weights: Vector) -> Vector:
+    """The minimiser lies on the surface, which is a simplex in the positive and negative parts of z."""
+    n = h.size
+    parts = _in_polyhedron(
+        np.block([[H, -H], [-H, H]]),
+        np.append(h, -h),
+        np.zeros(2 * n),
+        np.full(2 * n, inf),
+        np.tile(weights, 2),
+    )
+    return parts[:n] - parts[n:]
+
+
+def _on_sphere(Q: Matrix, c: Vector, radius: float) -> Vector:
+    """Find the multiplier at which -(Q + multiplier I)^-1 c has the length of the radius."""
+    eigenvalues, vectors = np.linalg.eigh(Q)
+    eigenvalues, pull = eigenvalues.clip(0), vectors.T @ -c
+
+    def excess(multiplier: float) -> float:
+        return radius / norm(pull / (eigenvalues + multiplier)) - 1
+
+    high = 2 * norm(c) / radius
+    low = EPSILON**2 * high
+    multiplier = (
+        brentq(excess, low, high, xtol=low, rtol=4 * EPSILON, maxiter=500) if excess(low) < 0 else low
+    )
+    x: Vector = vectors @ (pull / (eigenvalues + multiplier))
+    return x
+
+
+def _in_ball(H: Matrix, h: Vector, unit: Vector, ball: Ball, start: Vector) -> Vector:
+    z = ball.project(start) / unit
+    size = norm(z) or ball.radius / max_abs(unit)
+    weights, h = size * unit / ball.radius, h / size
+    steepness = max(1.0, max_abs(h))
+    inside: Any = {
+        "type": "ineq",
+        "fun": lambda z: 1 - (np.abs(weights * z) ** ball.p).sum(),
+        "jac": lambda z: -ball.p * weights * np.sign(z) * np.abs(weights * z) ** (ball.p - 1),
+    }
+    options: Any = {"ftol": 1e-16, "maxiter": 300}
+    found = minimize(  # type: ignore[call-overload]  # the stubs cannot follow the lambda
+        lambda z: (z.dot(H @ z / 2 + h) / steepness, (H @ z + h) / steepness),
+        z / size,
+        jac=True,
+        method="SLSQP",
+        constraints=inside,
+        options=options,
+    )
+    x: Vector = found.x * size * unit
+    return x

@@ -1,0 +1,57 @@
+"""Enumeration, and best-first branch and bound, on any relaxation. Each returns a bound on the optimum."""
+
+import heapq
+from itertools import combinations, count
+from math import inf
+
+import numpy as np
+
+from pdbench.exact.bounds import Relaxation
+from pdbench.exact.incumbent import Incumbent
+from pdbench.numerics import Indices
+
+MOST_BYTES = 1 << 29
+"""A search whose open nodes hold more than this ends, as it does at its time limit."""
+
+
+def enumerate_supports(relax: Relaxation, best: Incumbent) -> float:
+    lowest = inf
+    for support in combinations(range(best.problem.n), best.s):
+        if best.is_late:
+            return -inf
+        lowest = min(lowest, solve_node(relax, np.array(support), best.s, best)[0])
+    return lowest
+
+
+def solve_node(relax: Relaxation, indices: Indices, fixed: int, best: Incumbent) -> tuple[float, Indices]:
+    """Return a node's bound, and its indices with the free ones by falling weight in the relaxed point."""
+    best.nodes += 1
+    bound, x = relax(indices, fixed, best)
+    if bound < best.f:
+        best.offer(indices, x)
+    return bound, np.append(indices[:fixed], indices[fixed:][np.argsort(-np.abs(x[fixed:]), kind="stable")])
+
+
+def branch_and_bound(relax: Relaxation, best: Incumbent) -> float:
+    """A node's first s indices are the likeliest support. Any other lacks one, and holds those before.
+
+    So child k drops the index at place k and fixes those before it, and child s is that support itself.
+    """
+    s, order = best.s, count()
+    waiting: list[tuple[float, int, Indices, int]] = []  # bound, age, the parent's indices, k
+    bound, indices, fixed = -inf, np.arange(best.problem.n), 0
+    while True:
+        own, indices = solve_node(relax, indices, fixed, best)
+        bound = max(bound, own)
+        if indices.size <= s:
+            best.unattained = min(best.unattained, bound)
+        elif bound < best.cutoff:
+            for k in range(fixed, s + 1):
+                heapq.heappush(waiting, (bound, -next(order), indices, k))
+        lowest = min(best.unattained, best.cutoff)
+        if not waiting or waiting[0][0] >= lowest:
+            return lowest
+        if best.is_late or len(waiting) * (200 + 4 * indices.size) > MOST_BYTES:
+            return waiting[0][0]
+        bound, _, indices, fixed = heapq.heappop(waiting)
+        indices = indices[:s] if fixed == s else np.delete(indices, fixed)

@@ -1,0 +1,104 @@
+"""A user's problem as the harness runs it: one model, at each of its values of s, from each start."""
+
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+
+from pdbench.harness.plugins.program import Program
+from pdbench.numerics import EPSILON
+from pdbench.problems.objectives import Objective
+from pdbench.problems.problem import Problem
+from pdbench.problems.suite import Instance, Stream
+from pdbench.problems.variables import Variables
+from pdbench.results.run import Run
+from pdbench.sets import SymmetricSet
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """What the cases of one problem file share. It is large, so it travels once and apart from the jobs.
+
+    Attributes
+    ----------
+    digest : str
+        Of all that decides f and the user's own start: no name and no path.
+    facts : list of str
+        What was read, for the user to check.
+    """
+
+    name: str
+    digest: str
+    objective: Objective | Program
+    variables: Variables
+    facts: list[str]
+
+    def unpacked(self, folder: Path) -> Self:
+        """Return the model as a machine that may lack the user's files can run it."""
+        code = self.objective
+        return replace(self, objective=code.unpacked(folder)) if isinstance(code, Program) else self
+
+
+@dataclass(frozen=True)
+class Case:
+    """It has the attributes of an `Instance` of the suite that the harness uses.
+
+    Attributes
+    ----------
+    start : int
+        Counted from 1. The first is the user's own x0, if there is one.
+    code : str
+        The digest of the user's code behind f, if f is such code.
+    """
+
+    name: str
+    family: str
+    n: int
+    s: int
+    constraint: SymmetricSet
+    seed: int
+    start: int
+    digest: str
+    code: str
+    peak_bytes: int
+    carried: Model | None = field(compare=False, repr=False)
+    perturbation: int = 0
+    known_optimum: None = None
+
+    @property
+    def model(self) -> Model:
+        assert self.carried is not None
+        return self.carried
+
+    def rng(self, stream: Stream) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.start, int(stream))))
+
+    def build(self) -> Problem:
+        objective, variables, has_gradient = self.model.objective, self.model.variables, True
+        if isinstance(objective, Program):
+            objective, _, has_gradient = objective.build()
+        x0 = variables.own_start(self.s, self.constraint) if self.start == 1 else None
+        if x0 is None:
+            x0 = variables.random_start(self.s, self.constraint, self.rng(Stream.DATA))
+        if self.perturbation:
+            noise = np.random.default_rng([self.perturbation, self.seed, self.start])
+            x0 *= 1 + EPSILON * noise.integers(-2, 2, self.n, endpoint=True)
+        return Problem(self.name, self.family, self.s, self.constraint, x0, objective, None, has_gradient)
+
+
+AnyInstance = Instance | Case
+
+
+def instance_record(instance: AnyInstance) -> dict[str, Any]:
+    """Return all that determines the problem, as JSON can hold it."""
+    if isinstance(instance, Instance):
+        return asdict(instance)
+    fields = ("digest", "family", "n", "s", "seed", "start", "perturbation")
+    return {name: getattr(instance, name) for name in fields} | {"constraint": repr(instance.constraint)}
+
+
+def in_users_units(instance: AnyInstance, run: Run) -> Run:
+    return (
+        replace(run, x=instance.model.variables.in_users_units(run.x)) if isinstance(instance, Case) else run
+    )

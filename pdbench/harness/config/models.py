@@ -1,0 +1,179 @@
+"""From the keys of a problem file to its model: reading its data, or trying its code."""
+
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pdbench.errors import InputError, KeyFault, shown, unknown
+from pdbench.harness.cases import Model
+from pdbench.harness.config.problem_file import ProblemFile
+from pdbench.harness.config.users import is_plain
+from pdbench.harness.fingerprint import digest, package_code
+from pdbench.harness.isolation.supervise import examine_with
+from pdbench.harness.job import Guards
+from pdbench.harness.plugins.program import Call, Program, outline
+from pdbench.harness.plugins.reference import beside, locate
+from pdbench.problems.formulate import KINDS, Terms, formulate
+from pdbench.problems.readers.arrays import FITS, Request
+from pdbench.problems.readers.read import read_data
+from pdbench.sets import SymmetricSet, parse_constraint
+from pdbench.sheets.reading import Reading
+
+PYTHON = "python"
+"""The family of a problem whose objective is the user's own code."""
+
+_OF_CODE = ("n", "options", "check_gradient")
+_OF_SOME_KINDS = tuple(dict.fromkeys(key for kind in KINDS.values() for key in kind.keys))
+_OF_DATA = ("target", "drop", "categorical", "header", "variable", "encoding", "decimal", "sheet", "scale")
+
+
+class Loaded(NamedTuple):
+    """A model, with the size of its data, and the s that its data file states."""
+
+    model: Model
+    family: str
+    constraint: SymmetricSet
+    held_bytes: int = 0
+    s: object = None
+
+
+def load_model(name: str, keys: ProblemFile, folder: Path, guards: Guards, notes: list[str]) -> Loaded:
+    """Raises a `KeyFault` for anything that is wrong. Paths are relative to `folder`."""
+    objective = keys.objective and keys.objective.strip()
+    if objective and (":" in objective or objective.lower().endswith(".py")):
+        return _of_code(name, objective, keys, folder, guards, notes)
+    kind = objective and "-".join(objective.lower().replace("_", " ").split())
+    if kind is not None and kind not in KINDS:
+        message = unknown("objective", objective, KINDS)
+        raise KeyFault("objective", f"{message} Your own is named like 'model.py:build'.")
+    return _of_data(name, kind, keys, folder, notes)
+
+
+def _of_data(name: str, kind: str | None, keys: ProblemFile, folder: Path, notes: list[str]) -> Loaded:
+    if not keys.data:
+        raise KeyFault("data", "this key is required, such as `data: houses.csv`.")
+    if kind is not None:
+        _refuse_others(keys, kind)
+    _constraint(keys.constraint or "free")  # before a large file is read
+    request = Request(
+        kind,
+        keys.target,
+        keys.drop,
+        keys.categorical,
+        keys.positive,
+        keys.matrix,
+        keys.header,
+        keys.variable,
+        _reading(keys),
+    )
+    path = data_path(folder, keys.data)
+    try:
+        arrays = read_data(path, request, notes)
+        kind = kind or str(arrays.stated["objective"])
+        if kind not in KINDS:
+            raise InputError(f"{path}: {unknown('objective', kind, KINDS)}")
+        _refuse_others(keys, kind)
+
+        def setting(key: str, default: Any) -> Any:
+            return arrays.stated.get(key, default) if getattr(keys, key) is None else getattr(keys, key)
+
+        terms = Terms(
+            _constraint(setting("constraint", KINDS[kind].constraint)),
+            "intercept" in KINDS[kind].keys and setting("intercept", True),
+            setting("ridge", 0.0),
+            setting("return_weight", 0.0),
+            setting("scale", True),
+        )
+        if (
+            kind == "logistic"
+            and terms.intercept
+            and arrays.b is not None
+            and arrays.b.min() == arrays.b.max()
+        ):
+            raise KeyFault("intercept", "the labels are all the same, so no intercept is the best.")
+        objective, variables = formulate(kind, arrays, terms, notes)
+    except KeyFault:
+        raise
+    except InputError as error:
+        raise KeyFault("data", str(error)) from None
+    except MemoryError:
+        raise KeyFault("data", f"{path}: this machine has too little memory for these data.") from None
+    settings = asdict(terms) | {"constraint": repr(terms.constraint)}
+    facts = [f"{kind} on {path.name}", *arrays.facts]
+    facts += ["intercept" if terms.intercept else "no intercept"] if kind in FITS[:2] else []
+    facts += [f"{key} {settings[key]:g}" for key in ("ridge", "return_weight") if settings[key]]
+    model = Model(name, digest([kind, arrays.digest(), settings]), objective, variables, facts)
+    return Loaded(model, kind, terms.constraint, arrays.bytes, arrays.stated.get("s"))
+
+
+def _of_code(
+    name: str, objective: str, keys: ProblemFile, folder: Path, guards: Guards, notes: list[str]
+) -> Loaded:
+    for key in keys.given(*_OF_DATA, *_OF_SOME_KINDS):
+        raise KeyFault(key, "this key does not apply to your own function. Pass it values under `options`.")
+    if not is_plain(keys.options):
+        raise KeyFault(
+            "options", f"must be made of numbers, text, lists and mappings; found {shown(keys.options)}."
+        )
+    data = beside(folder, keys.data) if keys.data else None
+    if data is not None and not data.is_file():
+        raise KeyFault("data", f"{data}: no such file. The path is relative to the file that names it.")
+    constraint = _constraint(keys.constraint or "free")
+    try:
+        source, function = locate(objective, folder, [])
+        call = Call(
+            function,
+            keys.options or {},
+            data.as_posix() if data else None,
+            keys.n or (keys.x0 and len(keys.x0)) or None,
+        )
+        look = partial(outline, call, constraint, bool(keys.check_gradient))
+        bundle, found = examine_with(source, look, guards)
+        bundle = bundle.with_files([data] if data else [])
+    except InputError as error:
+        message = str(error).replace(":solve'", ":build'").replace("A solver's path", "The path")
+        raise KeyFault("objective", message.replace("a solver is", "an objective is")) from None
+    notes += [f"{name}: {note}" for note in found.notes]
+    identity = [
+        bundle.digest,
+        function,
+        call.options,
+        data and data.name,
+        package_code("harness/plugins/program.py"),
+    ]
+    model = Model(name, digest(identity), Program(bundle, call), found.variables, [Path(objective).name])
+    return Loaded(model, PYTHON, constraint)
+
+
+def data_path(folder: Path, given: str) -> Path:
+    """Like `beside`, but as short as the user wrote it, since it begins each message."""
+    if not given.isprintable():
+        raise KeyFault("data", f"must be a file's path; found {shown(given)}.")
+    path = Path(given.strip().replace("\\", "/"))
+    return beside(folder, given) if given.startswith("~") else folder / path
+
+
+def _refuse_others(keys: ProblemFile, kind: str) -> None:
+    for key in keys.given(*_OF_CODE):
+        raise KeyFault(key, "this key is for an objective of your own, such as 'model.py:build'.")
+    for key in keys.given(*_OF_SOME_KINDS):
+        if key not in KINDS[kind].keys and getattr(keys, key) is not False:
+            takers = " and ".join(name for name, other in KINDS.items() if key in other.keys)
+            raise KeyFault(key, f"this key is for {takers}, and the objective is {kind}.")
+
+
+def _constraint(constraint: Any) -> SymmetricSet:
+    try:
+        return parse_constraint(constraint)
+    except InputError as error:
+        raise KeyFault("constraint", str(error)) from None
+
+
+def _reading(keys: ProblemFile) -> Reading:
+    reading = Reading(keys.encoding, keys.decimal, keys.sheet)
+    try:
+        return reading.checked()
+    except InputError as error:
+        key, _, message = str(error).removeprefix("--").partition(" ")
+        raise KeyFault(key, message) from None

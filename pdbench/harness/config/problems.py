@@ -1,0 +1,168 @@
+"""Problem files, and the `problems` list of a config, as cases to run."""
+
+import glob
+import unicodedata
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdbench.errors import InputError, KeyFault, shown
+from pdbench.harness.cases import Case, Model
+from pdbench.harness.config.document import Document, read_document
+from pdbench.harness.config.models import Loaded, data_path, load_model
+from pdbench.harness.config.problem_file import ProblemFile
+from pdbench.harness.fingerprint import digest
+from pdbench.harness.job import Guards
+from pdbench.harness.plugins.program import Program
+from pdbench.problems.readers.choosing import find_columns
+
+_ARCHIVES = (".mat", ".npz")
+_TABLES = (".csv", ".tsv", ".xlsx", ".txt", ".dat", ".data")
+_MAX_CASES = 100_000
+_MAX_NAME = 200
+
+
+def read_problems(config: Document, items: list[Any], guards: Guards, notes: list[str]) -> list[Case]:
+    """Read each item: a problem file, a pattern of them, or the same keys inline."""
+    cases: list[Case] = []
+    names: set[str] = set()
+    for document, default in _documents(config, items):
+        keys = ProblemFile.parse(document)
+        name = _name(document, keys, default)
+        if name in names and keys.name is not None:
+            raise document.error(("name",), f"duplicate name {shown(name)}. Give this problem another.")
+        name = next(free for k in count(1) if (free := f"{name}-{k}" if k > 1 else name) not in names)
+        names.add(name)
+        cases += _cases(document, keys, name, guards, notes, _MAX_CASES - len(cases))
+    return cases
+
+
+def read_problem(path: Path, overrides: Mapping[str, object], guards: Guards, notes: list[str]) -> list[Case]:
+    """Read one problem file. `overrides` are keys that the command line gives, as `--s` does."""
+    document = _document(path)
+    if isinstance(document.data, dict) and "solvers" in document.data:
+        raise InputError(
+            f"{path}: this is a config, for `pdbench run`. `pdbench solve` takes a problem file."
+        )
+    keys = ProblemFile.parse(document)
+    for key, value in overrides.items():
+        given = ProblemFile.parse(Document(f"--{key}", {key: value}, {}))
+        keys = keys.model_copy(update={key: getattr(given, key)})
+        document.lines.pop((key,), None)
+    return _cases(document, keys, _name(document, keys, path.stem), guards, notes, _MAX_CASES)
+
+
+def _documents(config: Document, items: list[Any]) -> Iterator[tuple[Document, str | None]]:
+    folder = Path(config.source).parent
+    for index, item in enumerate(items):
+        if isinstance(item, dict):
+            is_listed = isinstance(config.data["problems"], list)
+            yield config.part("problems", *([index] if is_listed else [])), None
+            continue
+        with config.at("problems", index):
+            if not isinstance(item, str):
+                raise InputError(
+                    f"each item is a problem file, or a mapping with its keys; found {shown(item)}."
+                )
+            paths = [data_path(folder, item)]
+            if "*" in item and not paths[0].exists():
+                pattern = str(data_path(Path(glob.escape(str(folder))), item))
+                paths = sorted(map(Path, glob.glob(pattern))) or paths  # noqa: PTH207
+            if not paths[0].is_file():
+                raise InputError(f"{paths[0]}: no such file. The path is relative to the config.")
+        yield from ((_document(path), path.stem) for path in paths)
+
+
+def _document(path: Path) -> Document:
+    """A .mat or .npz file stands for a problem file that names it, since it can state the other keys."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file.")
+    if path.suffix.lower() in _ARCHIVES:
+        return Document(path, {"data": path.name}, {})
+    if path.suffix.lower() in _TABLES:
+        raise InputError(
+            f"{path}: this is data, and a problem file is needed: YAML such as "
+            f"{{objective: least-squares, data: {path.name}, s: 5}}."
+        )
+    return read_document(path)
+
+
+def _name(document: Document, keys: ProblemFile, default: str | None) -> str:
+    source = keys.data or (keys.objective or "problem").rpartition(":")[0]
+    name = (
+        keys.name if keys.name is not None else default or Path(source.replace("\\", "/")).stem or "problem"
+    )
+    if (
+        not name.strip()
+        or len(name) > _MAX_NAME
+        or any(unicodedata.category(c) in ("Cc", "Cs") for c in name)
+    ):
+        raise document.error(
+            ("name",), f"must be one line of at most {_MAX_NAME} characters; found {shown(name)}."
+        )
+    return unicodedata.normalize("NFC", name.strip())
+
+
+def _cases(
+    document: Document, keys: ProblemFile, name: str, guards: Guards, notes: list[str], room: int
+) -> list[Case]:
+    try:
+        loaded = load_model(name, keys, Path(document.source).parent, guards, notes)
+        model, sizes = _with_points(loaded.model, keys), _sizes(keys, loaded)
+    except KeyFault as error:
+        raise document.error((error.key,), str(error)) from None
+    if len(sizes) * keys.starts > room:
+        raise document.error(("s",), f"with their starts, there are more than {_MAX_CASES:,} problems.")
+    n, code = model.variables.n, model.objective.bundle.digest if isinstance(model.objective, Program) else ""
+    return [
+        Case(
+            f"{name}-s{s}{f'-start{start}' if start > 1 else ''}",
+            loaded.family,
+            n,
+            s,
+            loaded.constraint,
+            keys.seed,
+            start,
+            model.digest,
+            code,
+            2 * loaded.held_bytes + 400 * n,
+            model,
+        )
+        for s in sizes
+        for start in range(1, keys.starts + 1)
+    ]
+
+
+def _with_points(model: Model, keys: ProblemFile) -> Model:
+    """Add the file's own start and planted support."""
+    variables = model.variables
+    if keys.planted:
+        names = [variables.name(k) for k in range(variables.n)]
+        variables = replace(variables, planted=np.unique(find_columns("planted", keys.planted, names)))
+    if keys.x0 is None:
+        return replace(model, variables=variables)
+    if len(keys.x0) != variables.n:
+        raise KeyFault(
+            "x0", f"must have {variables.n:,} entries, one for each variable; found {len(keys.x0):,}."
+        )
+    variables = replace(variables, start=np.array(keys.x0))
+    return replace(model, digest=digest([model.digest, keys.x0]), variables=variables)
+
+
+def _sizes(keys: ProblemFile, loaded: Loaded) -> list[int]:
+    n, stated = loaded.model.variables.n, loaded.s
+    if keys.s is not None:
+        sizes = keys.s
+    elif isinstance(stated, int | float) and stated >= 1 and float(stated).is_integer():
+        sizes = [int(stated)]
+    else:
+        raise KeyFault(
+            "s", f"this key is required: the most nonzeros, from 1 to {n:,}, or a list such as [2, 4]."
+        )
+    if sizes[-1] > n:
+        raise KeyFault("s", f"must be at most {n:,}, the number of variables; found {sizes[-1]:,}.")
+    return sizes

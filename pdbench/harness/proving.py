@@ -1,0 +1,88 @@
+"""Proving the optima of an experiment's problems, and keeping each proof for the next command."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from math import inf, isfinite
+from time import perf_counter
+
+from pdbench.exact import NO_BOUND
+from pdbench.harness.cases import AnyInstance, Case, instance_record
+from pdbench.harness.execute import execute
+from pdbench.harness.experiment import Experiment
+from pdbench.harness.fingerprint import digest, package_code
+from pdbench.harness.oracle import Limits
+from pdbench.numerics import Vector
+from pdbench.problems.forms import planted_point
+from pdbench.problems.problem import Problem
+from pdbench.problems.suite import Stream
+from pdbench.results.manifest import ProofRecord
+from pdbench.results.proofs import read_proof, write_proof
+from pdbench.solvers.registry import DEFAULT_METHOD, SOLVERS
+
+_WARM_START_NF2G = 20_000
+
+
+def stored_proofs(experiment: Experiment, force: bool = False) -> tuple[Experiment, dict[str, AnyInstance]]:
+    """Return the experiment with the proofs that its folder holds, and the problems left to prove, by key."""
+    seconds, proofs, left = experiment.certify_seconds, {}, dict[str, AnyInstance]()
+    if seconds is None:
+        return experiment, left
+    for key, instance in _keyed(experiment):
+        proof = None if force else read_proof(experiment.output, key)
+        if proof is not None and (proof.certified or proof.time_limit >= seconds):
+            proofs[instance.name] = proof
+        else:
+            left.setdefault(key, instance)
+    return replace(experiment, proofs=proofs), left
+
+
+def prove_all(
+    experiment: Experiment, left: dict[str, AnyInstance], on_done: Callable[[str], None]
+) -> Experiment:
+    """Prove what is left, one problem at a time and before any run, so that no solver's time suffers."""
+    for key, instance in left.items():
+        assert experiment.certify_seconds is not None
+        write_proof(experiment.output, key, _proof(instance, experiment.certify_seconds))
+        on_done(instance.name)
+    return stored_proofs(experiment)[0]
+
+
+def _keyed(experiment: Experiment) -> Iterator[tuple[str, AnyInstance]]:
+    """All the starts of a problem share its proof."""
+    code = package_code("numerics.py", "sets/*.py", "problems/*.py", "problems/data/*.csv", "exact/*.py")
+    for instance in experiment.instances:
+        same = replace(instance, seed=0, start=1) if isinstance(instance, Case) else instance
+        yield digest([instance_record(replace(same, perturbation=0)), code]), instance
+
+
+def _proof(instance: AnyInstance, seconds: float) -> ProofRecord:
+    if isinstance(instance, Case) and instance.code:
+        return ProofRecord(certified=False, method=NO_BOUND, time_limit=seconds)
+    from threadpoolctl import threadpool_limits
+
+    from pdbench.exact.prove import prove
+
+    with threadpool_limits(1):  # as in a run, so that the data agree with it to the last bit
+        problem, began = instance.build(), perf_counter()
+        start = _warm_start(instance, problem, seconds / 2)
+        proof = prove(problem, [start], seconds - (perf_counter() - began))
+    x = instance.model.variables.in_users_units(proof.x) if isinstance(instance, Case) else proof.x
+    planted = planted_point(problem.objective)
+    return ProofRecord(
+        certified=proof.certified,
+        method=proof.method,
+        f=proof.f if isfinite(proof.f) else None,
+        bound=proof.bound if proof.bound > -inf else None,
+        support=x.nonzero()[0].tolist(),
+        values=x[x != 0].tolist(),
+        planted=None if planted is None else planted.nonzero()[0].tolist(),
+        nodes=proof.nodes,
+        sec=perf_counter() - began,
+        time_limit=seconds,
+    )
+
+
+def _warm_start(instance: AnyInstance, problem: Problem, seconds: float) -> Vector:
+    """A good point lets the search prune early. It favours no solver, since only a proven value is used."""
+    rng, limits = instance.rng(Stream.SOLVER), Limits(_WARM_START_NF2G, seconds)
+    return execute(SOLVERS[DEFAULT_METHOD].solve, problem, rng, limits, {}).x

@@ -1,0 +1,87 @@
+"""A problem as named arrays in a .mat or .npz file, for solvers in other languages."""
+
+from math import inf
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pdbench.errors import InputError
+from pdbench.files import replacing
+from pdbench.problems.designs import is_sparse
+from pdbench.problems.fits import Fit, LogLoss, Magnitudes, Spread, Squares
+from pdbench.problems.forms import expanded, plain_form, planted_point
+from pdbench.problems.problem import Problem
+from pdbench.problems.readers import limits
+from pdbench.problems.readers.archive import EXPORT_VERSION, MARK
+from pdbench.problems.readers.containers import SPARSE_PARTS
+from pdbench.problems.variables import Variables
+from pdbench.sets import SymmetricSet
+from pdbench.sets.ball import Ball
+
+_OBJECTIVES = {Squares: "least-squares", LogLoss: "logistic", Magnitudes: "phase-retrieval"}
+_MAT_BYTES = 2**31
+
+
+def fields_of(problem: Problem, variables: Variables | None) -> dict[str, Any]:
+    """Describe the problem just as solvers see it. Every number is a double, as MATLAB expects."""
+    form = plain_form(problem.objective)
+    assert form is not None
+    if isinstance(form, Spread):
+        limits.check_shape(problem.name, problem.n, problem.n)
+        form = expanded(form)
+    if isinstance(form, Fit):
+        data = {"objective": _OBJECTIVES[type(form)], "A": form.A, "b": form.b, "ridge": form.ridge}
+    else:
+        data = {"objective": "quadratic", "Q": form.Q, "c": form.c}
+    planted = planted_point(problem.objective)
+    if variables is not None and variables.planted is not None:
+        planted = np.isin(np.arange(problem.n), variables.planted).astype(float)
+    fields = {
+        MARK: float(EXPORT_VERSION),
+        "name": problem.name,
+        "family": problem.family,
+        **data,
+        "intercept": float(isinstance(form, Fit) and form.intercept),
+        "n": float(problem.n),
+        "s": float(problem.s),
+        "x0": problem.x0,
+        "f0": problem.fun(problem.x0),
+        **_set_fields(problem.constraint),
+        "known_optimum": problem.known_optimum,
+        "x_planted": planted,
+        "units": variables and variables.units,
+        "names": variables and variables.names,
+    }
+    return {name: value for name, value in fields.items() if value is not None}
+
+
+def _set_fields(constraint: SymmetricSet) -> dict[str, Any]:
+    if isinstance(constraint, Ball):
+        return {"constraint": "ball", "p": float(constraint.p), "radius": float(constraint.radius)}
+    if constraint.interval in (None, (-inf, inf), (0, inf)):
+        return {"constraint": str(constraint)}
+    return dict(zip(("constraint", "lower", "upper"), ("box", *(constraint.interval or ())), strict=True))
+
+
+def write_mat(path: Path, fields: dict[str, Any]) -> None:
+    """Vectors are columns, and `names` is a cell array."""
+    from scipy.io import savemat
+
+    if any(getattr(value, "nbytes", 0) >= _MAT_BYTES for value in fields.values()):
+        raise InputError(f"{path}: a .mat file holds no matrix of 2 GiB. Use --format npz.")
+    names = {"names": np.array(fields["names"], dtype=object)} if "names" in fields else {}
+    with replacing(path) as file:
+        savemat(file, fields | names, oned_as="column")  # type: ignore[arg-type]  # it takes a file too
+
+
+def write_npz(path: Path, fields: dict[str, Any]) -> None:
+    if "A" in fields and is_sparse(fields["A"]):
+        fields = dict(fields)
+        A = fields.pop("A").tocsc()
+        fields |= {f"A_{part}": np.asarray(getattr(A, part)) for part in SPARSE_PARTS}
+    with replacing(path) as file:
+        np.savez(file, **fields)
+
+
+WRITERS = {"mat": write_mat, "npz": write_npz}

@@ -1,0 +1,43 @@
+"""The data behind any objective in one of a few plain forms, for proofs and for export."""
+
+from math import sqrt
+
+import numpy as np
+
+from pdbench.problems.designs import dense
+from pdbench.problems.fits import Fit, LogLoss, Magnitudes, Spread, Squares
+from pdbench.problems.objectives import LeastSquares, Logistic, Objective, PhaseRetrieval, Quadratic, Scaled
+
+Form = Fit | Quadratic | Spread
+
+
+def plain_form(objective: Objective) -> Form | None:
+    """Return the same function, with any divisor folded into its data; or None if it is a user's code."""
+    divisor = 1.0
+    while isinstance(objective, Scaled):
+        divisor *= objective.divisor
+        objective = objective.objective
+    if isinstance(objective, Quadratic):
+        return objective if divisor == 1 else Quadratic(objective.Q / divisor, objective.c / divisor)
+    if isinstance(objective, LeastSquares):
+        kind = Magnitudes if isinstance(objective, PhaseRetrieval) else Squares
+        return kind(objective.A / sqrt(divisor), objective.b / sqrt(divisor))
+    if abs(divisor - 1) > 1e-14:  # on the suite's standardised columns, no logistic gradient exceeds 1
+        return None
+    if isinstance(objective, Logistic):
+        return LogLoss(objective.A, objective.b)
+    return objective if isinstance(objective, Fit | Spread) else None
+
+
+def expanded(spread: Spread) -> Quadratic:
+    """Form the n x n matrix."""
+    A = dense(spread.A)
+    A = A - A.mean(axis=0)
+    return Quadratic(spread.weight * (A.T @ A), spread.c)
+
+
+def planted_point(objective: Objective) -> np.ndarray | None:
+    """Return the sparse x that a problem of the suite was made from, if it has one."""
+    while isinstance(objective, Scaled):
+        objective = objective.objective
+    return objective.planted if isinstance(objective, LeastSquares) else None

@@ -1,0 +1,1 @@
+"""Users' data files: tables, LIBSVM, OR-Library portfolios, .npz and .mat."""

@@ -1,0 +1,145 @@
+"""A table of data as columns, from text or a workbook."""
+
+import io
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from pdbench.errors import InputError
+from pdbench.numerics import Vector
+from pdbench.problems.readers import limits
+from pdbench.problems.readers.arrays import Request
+from pdbench.problems.readers.choosing import distinct, folded
+from pdbench.problems.readers.layout import split_header
+from pdbench.sheets.delimited import split_text
+from pdbench.sheets.numbers import decimal_mark
+from pdbench.sheets.sheet import BLANKS, Sheet
+
+BULK_CHARACTERS = 1 << 20
+"""Longer text is parsed by pandas if it is regular, which is many times faster than cell by cell."""
+
+_HEAD_LINES = 300
+_MISSING = ["", "NA", "N/A", "NaN", "nan", "?", "NULL", "null", "#N/A"]
+
+Cells = Vector | Sequence[str]
+"""A column: numbers with NaN for the missing, or cells that are still text."""
+
+
+@dataclass(frozen=True)
+class Grid:
+    """`rows` holds the number of each row in the file. Without a header, the names are x1, x2 and so on."""
+
+    sheet: Sheet
+    names: list[str]
+    columns: list[Cells]
+    rows: Sequence[int]
+    has_header: bool
+    decimal: str | None = None
+
+
+def grid_of(path: Path, content: str | list[Sheet], request: Request, notes: list[str]) -> Grid:
+    given = [request.target, *request.drop, *request.categorical]
+    expected = [name for name in given if isinstance(name, str)]
+    if not isinstance(content, str):
+        return _cell_by_cell(_data_sheet(path, content, expected, notes), request, expected, notes)
+    if len(content) > BULK_CHARACTERS and (grid := _in_bulk(str(path), content, request, expected, notes)):
+        return grid
+    return _cell_by_cell(split_text(str(path), content), request, expected, notes)
+
+
+def _data_sheet(path: Path, sheets: list[Sheet], expected: Collection[str], notes: list[str]) -> Sheet:
+    if len(sheets) == 1:
+        return sheets[0]
+    tables = [sheet for sheet in sheets if sum(row.extent > 1 for row in sheet.rows) > 1]
+    wanted = set(map(folded, expected))
+    likely = [s for s in tables if any(wanted <= set(map(folded, row.cells)) for row in s.rows[:_HEAD_LINES])]
+    if len(likely) != 1:
+        titles = ", ".join(repr(sheet.title) for sheet in likely or sheets)
+        raise InputError(f"{path}: the data could be in any of the sheets {titles}. Choose one with --sheet.")
+    notes.append(f"{path}: only the sheet {likely[0].title!r} is read. Choose another with --sheet.")
+    return likely[0]
+
+
+def _cell_by_cell(sheet: Sheet, request: Request, expected: Collection[str], notes: list[str]) -> Grid:
+    if not sheet.rows:
+        raise InputError(f"{sheet.name}: no cell holds anything; expected a table.")
+    names, rows = split_header(sheet, request.header, expected, notes)
+    columns: list[Cells] = list(zip(*(row.cells for row in rows), strict=True))
+    limits.check_shape(sheet.name, len(rows), len(columns))
+    return Grid(
+        replace(sheet, rows=[]),
+        distinct(names) if names else [f"x{k + 1}" for k in range(len(columns))],
+        columns,
+        [row.number for row in rows],
+        names is not None,
+        request.reading.decimal,
+    )
+
+
+def _in_bulk(
+    name: str, text: str, request: Request, expected: Collection[str], notes: list[str]
+) -> Grid | None:
+    """Learn the layout from the first lines. Returns None unless every later line is blank or a plain row."""
+    lines, found = text.split("\n"), list[str]()
+    try:
+        count = max(10, min(_HEAD_LINES, len(lines) * BULK_CHARACTERS // len(text)))
+        sheet = split_text(name, "\n".join(lines[:count]))
+        head = _cell_by_cell(sheet, request, expected, found)
+        cells = [cell for column in head.columns for cell in column if isinstance(cell, str)]
+        mark = head.decimal or decimal_mark(sheet, cells, list(head.rows) * len(head.columns), found)
+    except InputError:
+        return None
+    separator, width = sheet.separator, len(head.columns)
+    assert separator is not None
+    limits.check_shape(name, len(lines) - text.count("\n\n") - head.rows[0], width)
+    above = {line for line in lines[: head.rows[0] - 1] if line.strip()}
+    rows = [k for k in range(head.rows[0], len(lines) + 1) if lines[k - 1].strip(f"{separator} \t")]
+    for k in rows:
+        line = lines[k - 1]
+        found_width = len(line.split()) if separator == BLANKS else line.count(separator) + 1
+        if found_width != width or line.lstrip(' "').startswith("#") or line.count('"') % 2 or line in above:
+            return None
+    # A number with a point that the first lines left open may yet prove to have a decimal comma.
+    if mark == "." and not head.decimal and separator != "," and re.search(r"\d,\d", text):
+        return None
+    data = "\n".join([lines[k - 1] for k in rows]).encode()
+    del lines
+    columns = _parsed(data, separator, mark)
+    if columns is None or len(columns) != width or len(columns[0]) != len(rows):
+        return None
+    notes += found
+    return replace(head, columns=columns, rows=rows, decimal=mark)
+
+
+def _parsed(data: bytes, separator: str, mark: str) -> list[Cells] | None:
+    """Return the columns that pandas reads as numbers, and the cells of the others."""
+    import warnings
+
+    import pandas as pd
+
+    def read(**options: object) -> pd.DataFrame:
+        frame: pd.DataFrame = pd.read_csv(  # type: ignore[call-overload]
+            io.BytesIO(data),
+            sep=r"\s+" if separator == BLANKS else separator,
+            header=None,
+            skipinitialspace=True,
+            **options,
+        )
+        return frame
+
+    try:
+        with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
+            frame = read(
+                decimal=mark, float_precision="round_trip", na_values=_MISSING, keep_default_na=False
+            )
+        others = [k for k, kind in enumerate(frame.dtypes) if kind.kind not in "iuf"]
+        texts = read(usecols=others, dtype=str, na_filter=False) if others else pd.DataFrame()
+    except ValueError:
+        return None
+    return [
+        [cell.strip() for cell in texts[k].tolist()] if k in texts else frame[k].to_numpy(np.float64)
+        for k in range(frame.shape[1])
+    ]

@@ -1,0 +1,195 @@
+"""From a table's columns to the arrays of an objective."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pdbench.errors import InputError, KeyFault, shown
+from pdbench.numerics import Matrix, Vector
+from pdbench.problems.readers import limits
+from pdbench.problems.readers.arrays import FITS, Arrays, Request
+from pdbench.problems.readers.cells import Words, names_rows, read_columns, title
+from pdbench.problems.readers.choosing import distinct, find_columns, folded, signs
+from pdbench.problems.readers.grid import Grid
+
+_MOST_LEVELS = 100
+_SHOWN = 5
+_UNNAMED = ("", "unnamed: 0", "rownames", "row.names")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
+
+Columns = Mapping[int, Vector | Words]
+
+
+def table_arrays(grid: Grid, request: Request, notes: list[str]) -> Arrays:
+    if request.objective is None:
+        raise KeyFault("objective", "this key is required, such as `objective: least-squares`.")
+    dropped = set(find_columns("drop", request.drop, grid.names))
+    categorical = set(find_columns("categorical", request.categorical, grid.names))
+    named = find_columns("target", [] if request.target is None else [request.target], grid.names)
+    if dropped.intersection(named):
+        raise KeyFault("target", f"{title(grid, named[0])} is also under `drop`.")
+    is_matrix = request.objective == "quadratic" or bool(request.matrix)
+    if named and request.objective not in FITS and not (is_matrix and request.objective != "pca"):
+        raise KeyFault(
+            "target", f"{request.objective} has no target here. To leave a column out, use `drop`."
+        )
+
+    used = [k for k in range(len(grid.names)) if k not in dropped]
+    if 0 in used and 0 not in {*named, *categorical} and _names_rows(grid):
+        notes.append(f"{grid.sheet.name}: column 1 names the rows, and is left out.")
+        used.remove(0)
+        grid = _without_total(grid, notes)
+    columns = read_columns(grid, used, categorical, notes)
+    if empty := [k for k in used if k not in named and _missing(columns[k]).all()]:
+        notes.append(f"{grid.sheet.name}: left out as empty: {_some([title(grid, k) for k in empty])}.")
+        columns = {k: values for k, values in columns.items() if k not in empty}
+    if len(columns) < 1 + (request.objective in FITS):
+        raise InputError(f"{grid.sheet.name}: no column is left to choose from.")
+    if is_matrix:
+        return _matrix(grid, columns, named[0] if named else None, request.objective)
+    target = named[0] if named else max(columns) if request.objective in FITS else None
+    return _observations(grid, columns, target, categorical, request, notes)
+
+
+def _names_rows(grid: Grid) -> bool:
+    return (grid.has_header and folded(grid.names[0]) in _UNNAMED) or names_rows(grid.columns[0])
+
+
+def _without_total(grid: Grid, notes: list[str]) -> Grid:
+    name = str(grid.columns[0][-1])
+    if folded(name).rstrip(":") not in _SUMMARIES or len(grid.rows) == 1:
+        return grid
+    notes.append(f"{grid.sheet.name}: row {grid.rows[-1]} is named {shown(name)}, and is left out.")
+    return replace(grid, columns=[cells[:-1] for cells in grid.columns], rows=grid.rows[:-1])
+
+
+def _missing(values: Vector | Words) -> NDArray[np.bool_]:
+    missing: NDArray[np.bool_] = values.values == "" if isinstance(values, Words) else np.isnan(values)
+    return missing
+
+
+def _some(items: list[str]) -> str:
+    return ", ".join(items[:_SHOWN]) + (f" and {len(items) - _SHOWN:,} more" if len(items) > _SHOWN else "")
+
+
+def _name(grid: Grid, k: int) -> str:
+    return grid.names[k] or f"x{k + 1}"
+
+
+def _observations(
+    grid: Grid,
+    columns: Columns,
+    target: int | None,
+    categorical: set[int],
+    request: Request,
+    notes: list[str],
+) -> Arrays:
+    kept = _complete_rows(grid, columns, notes)
+    rows = np.asarray(grid.rows)[kept].tolist()
+    facts, b = [f"{len(rows):,} rows"], None
+    if target is not None:
+        values = columns[target]
+        facts.append(f"target {_name(grid, target)}")
+        if request.objective == "logistic":
+            labels = (values.values if isinstance(values, Words) else values)[kept]
+            b, positive = signs(labels, request.positive, f"{grid.sheet.name}: {title(grid, target)}", rows)
+            facts[-1] += f" = {positive}"
+        elif isinstance(values, Words):
+            raise grid.sheet.fault(
+                rows[0],
+                f"the target, {title(grid, target)}, holds words such as "
+                f"{shown(str(values.values[kept][0]))}, and {request.objective} needs numbers. "
+                "Choose another `target`, or `objective: logistic`.",
+            )
+        else:
+            b = values[kept]
+    features = {k: values for k, values in columns.items() if k != target}
+    A, names = _design(grid, features, kept, categorical, notes)
+    return Arrays(A=A, b=b, names=names, facts=facts)
+
+
+def _complete_rows(grid: Grid, columns: Columns, notes: list[str]) -> NDArray[np.bool_]:
+    kept, gaps = np.ones(len(grid.rows), dtype=bool), {}
+    for k, values in columns.items():
+        if (missing := _missing(values)).any():
+            kept &= ~missing
+            gaps[k] = int(missing.sum())
+    where = _some([f"{gaps[k]:,} in {title(grid, k)}" for k in sorted(gaps, key=lambda k: -gaps[k])])
+    if not kept.any():
+        raise InputError(f"{grid.sheet.name}: every row has a missing value: {where}. `drop` such columns.")
+    if gaps:
+        notes.append(
+            f"{grid.sheet.name}: dropped {np.count_nonzero(~kept):,} of {kept.size:,} rows for missing "
+            f"values ({where}); the first is row {grid.rows[int(kept.argmin())]}."
+        )
+    return kept
+
+
+def _design(
+    grid: Grid, columns: Columns, kept: NDArray[np.bool_], categorical: set[int], notes: list[str]
+) -> tuple[Matrix, list[str]]:
+    """A column of words becomes a column of 0 and 1 for each category but the first, named as R names it."""
+    m, names = int(kept.sum()), list[str]()
+    codes, coded = {}, []
+    for k, values in columns.items():
+        if not isinstance(values, Words):
+            names.append(_name(grid, k))
+            continue
+        levels, codes[k] = np.unique(values.values[kept], return_inverse=True)
+        if k not in categorical and (levels.size > _MOST_LEVELS or levels.size > max(10, m / 2)):
+            raise InputError(
+                f"{grid.sheet.name}: {title(grid, k)} holds {levels.size:,} different words in {m:,} rows, "
+                f"such as {shown(str(levels[0]))}. List it under `drop`, or under `categorical` to code them."
+            )
+        names += [f"{_name(grid, k)}{level}" for level in levels[1:]] or [_name(grid, k)]
+        coded.append(f"{_name(grid, k)} (against {levels[0]})")
+    if coded:
+        notes.append(f"{grid.sheet.name}: coded as columns of 0 and 1: {_some(coded)}.")
+
+    limits.check_shape(grid.sheet.name, m, len(names))
+    A, place = np.zeros((m, len(names)), order="F"), 0
+    for k, values in columns.items():
+        if isinstance(values, Words):
+            others = codes[k].nonzero()[0]
+            A[others, place + codes[k][others] - 1] = 1
+            place += max(1, int(codes[k].max()))
+        else:
+            A[:, place] = values[kept]
+            place += 1
+    return A, distinct(names)
+
+
+def _matrix(grid: Grid, columns: Columns, vector: int | None, objective: str) -> Arrays:
+    """A square table, and for `quadratic` or `portfolio` perhaps one more column. A triangle is mirrored."""
+    n, numbers = len(grid.rows), {}
+    for k, values in columns.items():
+        if isinstance(values, Words):
+            row = int((values.values != "").argmax())
+            found = f"found {shown(str(values.values[row]))} in {title(grid, k)}"
+            raise grid.sheet.fault(grid.rows[row], f"{found}; a matrix holds numbers.")
+        numbers[k] = values
+    if vector is None and len(numbers) == n + 1 and objective == "quadratic":
+        vector = max(numbers)
+    places = [k for k in numbers if k != vector]
+    if len(places) != n:
+        raise InputError(
+            f"{grid.sheet.name}: {objective} needs a square matrix here; "
+            f"found {n:,} rows and {len(places):,} columns."
+            + ("" if objective == "quadratic" else " For rows of observations, remove `matrix: true`.")
+        )
+    Q = np.column_stack([numbers[k] for k in places])
+    if np.isnan(Q).sum() == n * (n - 1) // 2:
+        Q = np.where(np.isnan(Q), Q.T, Q)
+    c = None if vector is None else numbers[vector]
+    for k, entries in (numbers | dict(zip(places, Q.T, strict=True))).items():
+        if np.isnan(entries).any():
+            row = grid.rows[int(np.isnan(entries).argmax())]
+            raise grid.sheet.fault(row, f"{title(grid, k)} has no value, and a matrix needs every entry.")
+    facts = (
+        []
+        if vector is None
+        else [f"{'c' if objective == 'quadratic' else 'means'} from {title(grid, vector)}"]
+    )
+    return Arrays(Q=Q, c=c, names=[_name(grid, k) for k in places], facts=facts)

@@ -1,0 +1,79 @@
+"""What the variables of a user's problem are called, and how they differ from those that solvers see."""
+
+from dataclasses import dataclass
+from math import sqrt
+
+import numpy as np
+
+from pdbench.numerics import Indices, Vector
+from pdbench.problems.fits import Fit
+from pdbench.problems.objectives import Objective
+from pdbench.sets import SymmetricSet
+
+
+@dataclass(frozen=True, eq=False)
+class Variables:
+    """Solvers see z, and the user's x is `units * z`.
+
+    Attributes
+    ----------
+    names : list of str or None
+        None stands for x1, x2 and so on.
+    length : float or None
+        The norm of z at which it changes f by about f's own size, where that is known.
+    start : ndarray or None
+        The user's own x0.
+    planted : ndarray or None
+        The indices of the support that the data were made from.
+    idle : ndarray or None
+        The indices that f does not depend on, and that C lets be 0.
+    centres, level
+        What was taken off the columns and the target, which the intercept has to make up for.
+    """
+
+    units: Vector
+    names: list[str] | None = None
+    length: float | None = None
+    start: Vector | None = None
+    planted: Indices | None = None
+    idle: Indices | None = None
+    centres: Vector | None = None
+    level: float = 0.0
+
+    @property
+    def n(self) -> int:
+        return self.units.size
+
+    def name(self, index: int) -> str:
+        return column_name(self.names, index)
+
+    def own_start(self, s: int, constraint: SymmetricSet) -> Vector | None:
+        """Return the user's x0 as a feasible z."""
+        if self.start is None:
+            return None
+        z = self.start / self.units
+        is_feasible = np.count_nonzero(z) <= s and constraint.contains(z)
+        return z if is_feasible else constraint.sparse_project(z, s)
+
+    def random_start(self, s: int, constraint: SymmetricSet, rng: np.random.Generator) -> Vector:
+        """Return the sparse projection of a normal vector, as in the suite."""
+        spread = 1.0 if self.length is None else self.length / sqrt(s)
+        return constraint.sparse_project(spread * rng.standard_normal(self.n), s)
+
+    def in_users_units(self, z: Vector) -> Vector:
+        """Return x. An entry that f does not depend on keeps its value from the start, and is cleared."""
+        x = self.units * z
+        if self.idle is not None:
+            x[self.idle] = 0
+        return x
+
+    def intercept(self, objective: Objective, x: Vector) -> float | None:
+        """Return the intercept that goes with x, if the objective has one."""
+        if not (isinstance(objective, Fit) and objective.intercept):
+            return None
+        shift = 0.0 if self.centres is None else float(self.centres.dot(x))
+        return self.level + objective.offset(objective.A @ (x / self.units)) - shift
+
+
+def column_name(names: list[str] | None, index: int) -> str:
+    return f"x{index + 1}" if names is None else names[index]
