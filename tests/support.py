@@ -19,6 +19,8 @@ from pdbench.harness.execute import execute
 from pdbench.harness.oracle import Limits
 from pdbench.problems.objectives import Quadratic
 from pdbench.problems.problem import Problem
+from pdbench.problems.readers.arrays import Request
+from pdbench.problems.readers.read import read_data
 from pdbench.results.manifest import read_manifest, write_manifest
 from pdbench.sets import parse_constraint
 from pdbench.solvers.registry import SOLVERS
@@ -139,6 +141,13 @@ def untimed(folder):
 
 def snapshot(folder):
     return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def read_arrays(folder, content, objective="least-squares", **keys):
+    """Read a data file with this text or these bytes. Returns its arrays, and the notes as one text."""
+    path, notes = folder / "data", []
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return read_data(path, Request(objective, **keys), notes), "\n".join(notes)
 
 
 ODD_LABELS = ["<b>", "a_b & 5%", "$x", "_lead", "=1+1", "../x"]

@@ -17,7 +17,7 @@ from pdbench.exact.tree import branch_and_bound, enumerate_supports, solve_node
 from pdbench.numerics import Indices, Matrix, Vector
 from pdbench.problems import designs
 from pdbench.problems.fits import Fit, LogLoss, Magnitudes, Spread
-from pdbench.problems.forms import Form, expanded, plain_form, planted_point
+from pdbench.problems.forms import Form, curvatures, expanded, plain_form, planted_point
 from pdbench.problems.objectives import Quadratic
 from pdbench.problems.problem import Problem
 from pdbench.sets import SymmetricSet
@@ -110,17 +110,7 @@ def _scale(form: Form, constraint: SymmetricSet) -> float:
     reach = greatest_square(constraint, 1)
     if reach == inf and constraint.contains(np.zeros(1)):
         return 0.0
-    return min(1.0, reach) * float(np.median(np.abs(_diagonal(form))))
-
-
-def _diagonal(form: Form) -> Vector:
-    if isinstance(form, Quadratic):
-        return form.Q.diagonal()
-    is_centred = isinstance(form, Spread) or form.intercept
-    squares = designs.column_squares(form.A, designs.column_means(form.A) * is_centred)
-    if isinstance(form, Spread):
-        return form.weight * squares
-    return squares / (4 * form.b.size) if isinstance(form, LogLoss) else squares
+    return min(1.0, reach) * float(np.median(np.abs(curvatures(form))))
 
 
 def _polish(form: Form, best: Incumbent) -> None:
@@ -154,7 +144,7 @@ def _first_order_bound(form: Form, best: Incumbent) -> float:
         return -inf
     curvature = float(form.ridge.min()) if isinstance(form, Fit) and form.ridge is not None else 0.0
     g = best.problem.jac(best.x)
-    return minorant_bound(best.f, g, best.x, curvature, _diagonal(form), best.constraint, best.s)
+    return minorant_bound(best.f, g, best.x, curvature, curvatures(form), best.constraint, best.s)
 
 
 def _relaxation(form: Form, constraint: SymmetricSet) -> Relaxation:

@@ -98,7 +98,16 @@ def instance_record(instance: AnyInstance) -> dict[str, Any]:
     return {name: getattr(instance, name) for name in fields} | {"constraint": repr(instance.constraint)}
 
 
+def f_unit_of(instance: AnyInstance) -> float:
+    """Return the factor from the f that solvers see to the f that is stored."""
+    return instance.model.variables.f_unit if isinstance(instance, Case) else 1.0
+
+
 def in_users_units(instance: AnyInstance, run: Run) -> Run:
-    return (
-        replace(run, x=instance.model.variables.in_users_units(run.x)) if isinstance(instance, Case) else run
-    )
+    """Convert f and the best point. The residuals stay those of the problem that the solver saw."""
+    if not isinstance(instance, Case):
+        return run
+    unit, trace, end = f_unit_of(instance), run.trace.copy(), run.summary
+    trace["f"] *= unit
+    summary = replace(end, f0=unit * end.f0, f_best=unit * end.f_best)
+    return replace(run, summary=summary, trace=trace, x=instance.model.variables.in_users_units(run.x))

@@ -4,7 +4,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from pdbench.harness.cases import AnyInstance, Case, instance_record
+from pdbench.harness.cases import AnyInstance, Case, f_unit_of, instance_record
 from pdbench.harness.catalogue import BUILT_IN
 from pdbench.harness.fingerprint import builtin_code, digest, package_code, protocol_code
 from pdbench.harness.job import Entry, Guards, Job
@@ -44,7 +44,10 @@ class Experiment:
     proofs: dict[str, ProofRecord] = field(default_factory=dict)
 
     def job(self, instance: AnyInstance, entry: Entry) -> Job:
-        return Job(instance, entry, self.limits, self.stop, self.guards, self._stops_at(instance))
+        optimum = self._stops_at(instance)
+        return Job(
+            instance, entry, self.limits, self.stop, self.guards, optimum and optimum / f_unit_of(instance)
+        )
 
     def manifest(self) -> Manifest:
         """List the problems and solvers, in order. Their two keys digest all that decides a run."""

@@ -6,7 +6,7 @@ from math import inf, isfinite
 from time import perf_counter
 
 from pdbench.exact import NO_BOUND
-from pdbench.harness.cases import AnyInstance, Case, instance_record
+from pdbench.harness.cases import AnyInstance, Case, f_unit_of, instance_record
 from pdbench.harness.execute import execute
 from pdbench.harness.experiment import Experiment
 from pdbench.harness.fingerprint import digest, package_code
@@ -71,8 +71,8 @@ def _proof(instance: AnyInstance, seconds: float) -> ProofRecord:
     return ProofRecord(
         certified=proof.certified,
         method=proof.method,
-        f=proof.f if isfinite(proof.f) else None,
-        bound=proof.bound if proof.bound > -inf else None,
+        f=f_unit_of(instance) * proof.f if isfinite(proof.f) else None,
+        bound=f_unit_of(instance) * proof.bound if proof.bound > -inf else None,
         support=x.nonzero()[0].tolist(),
         values=x[x != 0].tolist(),
         planted=None if planted is None else planted.nonzero()[0].tolist(),

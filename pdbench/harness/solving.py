@@ -7,25 +7,28 @@ from itertools import groupby
 from math import inf, isfinite
 
 from pdbench.exact import NO_BOUND
-from pdbench.harness.cases import Case
+from pdbench.harness.cases import Case, in_users_units
 from pdbench.harness.job import Entry, Guards, Job
 from pdbench.harness.machine import usable_cores, usable_memory
 from pdbench.harness.oracle import Limits
 from pdbench.harness.plugins.program import Program
 from pdbench.harness.workers import perform_all
 from pdbench.numerics import Vector
+from pdbench.problems.evaluator import Evaluator
 from pdbench.results.run import Run
-from pdbench.sets import Symmetry, residuals
+from pdbench.sets import Residuals, Symmetry, residuals
 
 
 @dataclass(frozen=True)
 class Solution:
-    """The answer at one s. `x` is in the user's units, and the residuals in those that the solver saw.
+    """The answer at one s. All is in the user's units.
 
     Attributes
     ----------
     runs : list of Run
         One for each start, the best first.
+    scaled : Residuals or None
+        Those of the problem that the solver saw, if that was scaled.
     proof : str or None
         If a proof was tried, how it was made or why it was not.
     """
@@ -36,11 +39,11 @@ class Solution:
     f: float
     rg_s: float
     cc_s: float
+    scaled: Residuals | None = None
     intercept: float | None = None
     certified: bool = False
     bound: float = -inf
     proof: str | None = None
-    nodes: int = 0
     proof_seconds: float = 0.0
 
 
@@ -69,21 +72,29 @@ def _proven(found: Solution, seconds: float) -> Solution:
         return replace(found, proof=NO_BOUND)
     from pdbench.exact.prove import prove
 
-    problem = found.case.build()
-    proof = prove(problem, [found.x], seconds)
-    rg_s, cc_s = residuals(proof.x, problem.jac(proof.x), problem.s, problem.constraint)
-    point = replace(found, x=proof.x, f=proof.f, rg_s=rg_s, cc_s=cc_s, certified=proof.certified)
-    return replace(
-        point, bound=proof.bound, proof=proof.method, nodes=proof.nodes, proof_seconds=proof.seconds
-    )
+    proof = prove(found.case.build(), [found.x], seconds)
+    point = replace(found, x=proof.x, f=proof.f, certified=proof.certified, bound=proof.bound)
+    return replace(point, proof=proof.method, proof_seconds=proof.seconds)
 
 
 def _for_the_user(found: Solution) -> Solution:
-    case, model = found.case, found.case.model
-    x = model.variables.in_users_units(found.x)
+    case, objective, variables = found.case, found.case.model.objective, found.case.model.variables
+    if isinstance(objective, Program) or not isfinite(found.f):
+        return found
+    x = variables.in_users_units(found.x)
     if case.family == "pca" and case.constraint.symmetry is Symmetry.TYPE_2 and -x.min() > x.max():
         x = -x  # a component has no sign of its own
-    intercept = (
-        None if isinstance(model.objective, Program) else model.variables.intercept(model.objective, x)
+    z = x / variables.units
+    g = Evaluator(objective).jac(z)
+    rg_s, cc_s = residuals(x, variables.f_unit * g / variables.units, case.s, case.constraint)
+    return replace(
+        found,
+        runs=[in_users_units(case, run) for run in found.runs],
+        x=x + 0.0,  # turns -0 into 0
+        f=variables.f_unit * found.f,
+        bound=variables.f_unit * found.bound,
+        rg_s=rg_s,
+        cc_s=cc_s,
+        scaled=residuals(z, g, case.s, case.constraint) if variables.is_scaled else None,
+        intercept=variables.intercept(objective, x),
     )
-    return replace(found, x=x + 0.0, intercept=intercept)  # adding 0 turns -0 into 0

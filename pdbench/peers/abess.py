@@ -74,4 +74,4 @@ def _fit(data: Regression, **settings: Any) -> Vector:
         model.fit(data.A, data.b)
     except OverflowError:  # it cannot normalise a column of zeros, and advises this
         model.fit(data.A, data.b, is_normal=False)
-    return np.asarray(model.coef_, dtype=np.float64)
+    return np.asarray(model.coef_, dtype=np.float64).ravel()

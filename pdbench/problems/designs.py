@@ -34,13 +34,16 @@ def column_squares(A: Design, centres: Vector) -> Vector:
     return whole
 
 
-def standardised(A: Design, centres: Vector, factors: Vector) -> Design:
-    """Return a copy with each column times its factor: a dense one about `centres`, a sparse one about 0."""
+def centred_copy(A: Design, centres: Vector) -> Design:
+    """Take the centres off a dense matrix. A sparse one would fill up, and is left to its objective."""
+    return A.copy() if is_sparse(A) else np.subtract(A, centres, order="C")
+
+
+def multiply_columns(A: Design, factors: Vector) -> None:
     if is_sparse(A):
-        return type(A)((A.data * factors[A.indices], A.indices, A.indptr), shape=A.shape)
-    copy = np.subtract(A, centres, order="C")
-    copy *= factors
-    return copy
+        A.data *= factors[A.indices]
+    else:
+        A *= factors
 
 
 def held_arrays(A: Design) -> list[Matrix]:

@@ -51,6 +51,7 @@ def fields_of(problem: Problem, variables: Variables | None) -> dict[str, Any]:
         "known_optimum": problem.known_optimum,
         "x_planted": planted,
         "units": variables and variables.units,
+        "f_unit": variables and variables.f_unit,
         "names": variables and variables.names,
     }
     return {name: value for name, value in fields.items() if value is not None}

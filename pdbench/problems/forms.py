@@ -2,9 +2,8 @@
 
 from math import sqrt
 
-import numpy as np
-
-from pdbench.problems.designs import dense
+from pdbench.numerics import Vector
+from pdbench.problems.designs import column_means, column_squares, dense
 from pdbench.problems.fits import Fit, LogLoss, Magnitudes, Spread, Squares
 from pdbench.problems.objectives import LeastSquares, Logistic, Objective, PhaseRetrieval, Quadratic, Scaled
 
@@ -36,7 +35,18 @@ def expanded(spread: Spread) -> Quadratic:
     return Quadratic(spread.weight * (A.T @ A), spread.c)
 
 
-def planted_point(objective: Objective) -> np.ndarray | None:
+def curvatures(form: Form) -> Vector:
+    """Return the diagonal of the Hessian; for the logistic loss, the most that it can be."""
+    if isinstance(form, Quadratic):
+        return form.Q.diagonal()
+    squares = column_squares(form.A, column_means(form.A) * (isinstance(form, Spread) or form.intercept))
+    if isinstance(form, Spread):
+        return form.weight * squares
+    squares = squares / (4 * form.b.size) if isinstance(form, LogLoss) else squares
+    return squares if form.ridge is None else squares + form.ridge
+
+
+def planted_point(objective: Objective) -> Vector | None:
     """Return the sparse x that a problem of the suite was made from, if it has one."""
     while isinstance(objective, Scaled):
         objective = objective.objective

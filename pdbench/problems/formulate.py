@@ -2,22 +2,24 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from math import inf, sqrt
+from math import inf
 
 import numpy as np
 
 from pdbench.errors import InputError, KeyFault
-from pdbench.numerics import Matrix, Vector, all_finite, norm
+from pdbench.numerics import Matrix, norm
 from pdbench.problems import designs
 from pdbench.problems.fits import Fit, LogLoss, Magnitudes, Spread, Squares
-from pdbench.problems.forms import expanded
-from pdbench.problems.objectives import Objective, Quadratic
+from pdbench.problems.forms import Form, expanded
+from pdbench.problems.objectives import Quadratic
 from pdbench.problems.readers.arrays import Arrays
+from pdbench.problems.scaling import natural_length, scaled
 from pdbench.problems.variables import Variables, column_name
 from pdbench.sets import SymmetricSet
 from pdbench.sets.simplex import Simplex, UnitSum
 
 _NAMES_SHOWN = 5
+_LARGEST = 1e100
 _TESTED_FOR_CONVEXITY = 2000
 
 
@@ -45,37 +47,20 @@ class Terms:
         )
 
 
-Formulated = tuple[Objective, Variables]
+Formulated = tuple[Form, Variables]
 
 
 def _fit(kind: type[Fit], arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
-    A, b = arrays.A, arrays.b
+    A, b, n = arrays.A, arrays.b, arrays.n
     assert b is not None
-    m, n = A.shape
     ridge = terms.ridge + (np.zeros(n) if arrays.ridge is None else arrays.ridge)
     centres = designs.column_means(A) if terms.intercept else np.zeros(n)
-    squares = designs.column_squares(A, centres)
     level = float(designs.column_means(b[:, None])[0]) if terms.intercept and kind is Squares else 0.0
-    if not all_finite(np.append(squares, np.square(b).sum())):
-        raise InputError("the squares of the data overflow. Divide the largest columns by a power of ten.")
-    # At most a quarter of a row's square is curvature of the logistic loss.
-    units = _units((squares / (4 * m) if kind is LogLoss else squares) + ridge, terms)
-    objective = kind(
-        designs.standardised(A, centres, np.where(squares > 0, units, 0.0)),
-        b - level,
-        terms.intercept,
-        ridge * units**2 if ridge.any() else None,
-    )
-    variables = Variables(
-        units,
-        length=(1.0 if kind is LogLoss else norm(b - level) or 1.0)
-        if terms.scale and terms.is_cone
-        else None,
-        centres=None if designs.is_sparse(A) else centres,
-        level=level,
-    )
-    is_idle = squares == 0 if terms.is_cone else (squares == 0) & (ridge == 0)
-    return objective, _with_idle(variables, is_idle, arrays, terms, notes)
+    is_constant, columns = designs.column_squares(A, centres) == 0, designs.centred_copy(A, centres)
+    designs.multiply_columns(columns, np.where(is_constant, 0.0, 1.0))
+    variables = Variables(np.ones(n), centres=None if designs.is_sparse(A) else centres, level=level)
+    objective = kind(columns, b - level, terms.intercept, ridge if ridge.any() else None)
+    return objective, _with_idle(variables, is_constant & (ridge == 0), arrays, terms, notes)
 
 
 def _quadratic(arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
@@ -83,7 +68,9 @@ def _quadratic(arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
     assert Q is not None
     if _first_asymmetry(Q) is not None:
         notes.append("Q is not symmetric, so (Q + Q') / 2 is used, which gives the same f.")
-    return _of_matrix((Q + Q.T) / 2, np.zeros(len(Q)) if arrays.c is None else arrays.c, arrays, terms, notes)
+    return Quadratic((Q + Q.T) / 2, np.zeros(len(Q)) if arrays.c is None else arrays.c), Variables(
+        np.ones(len(Q))
+    )
 
 
 def _portfolio(arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
@@ -96,13 +83,11 @@ def _portfolio(arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
             )
         Q = 2 * _covariance(arrays)
         c = np.zeros(len(Q)) if arrays.c is None else -terms.return_weight * arrays.c
-        return _of_matrix(Q, c, arrays, terms, notes)
+        return Quadratic(Q, c), Variables(np.ones(len(Q)))
     means = designs.column_means(arrays.A)
-    returns = designs.standardised(arrays.A, means, np.ones(means.size))
+    returns = designs.centred_copy(arrays.A, means)
     spread = Spread(returns, 2 / (_observations(arrays) - 1), -terms.return_weight * means)
-    if _is_wide(arrays):
-        return spread, Variables(np.ones(means.size))
-    return _of_matrix(expanded(spread).Q, spread.c, arrays, terms, notes)
+    return spread if _is_wide(arrays) else expanded(spread), Variables(np.ones(means.size))
 
 
 def _pca(arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
@@ -111,37 +96,26 @@ def _pca(arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
             "constraint",
             f"on the set '{terms.constraint}', -x'Σx has no least value. Use a ball, a box or the simplex.",
         )
-    objective: Objective
+    objective: Form
     if arrays.Q is not None:
         objective = Quadratic(-2 * _covariance(arrays), np.zeros(len(arrays.Q)))
         return objective, Variables(np.ones(len(arrays.Q)))
     _observations(arrays)
     means = designs.column_means(arrays.A)
     norms = np.sqrt(designs.column_squares(arrays.A, means))
-    columns = designs.standardised(arrays.A, means, 1 / np.where(norms > 0, norms, inf))
+    columns = designs.centred_copy(arrays.A, means)
+    designs.multiply_columns(columns, 1 / np.where(norms > 0, norms, inf))
     spread = Spread(columns, -2.0, np.zeros(means.size))
     objective = spread if _is_wide(arrays) else expanded(spread)
     return objective, _with_idle(Variables(np.ones(means.size)), norms == 0, arrays, terms, notes)
 
 
-def _of_matrix(Q: Matrix, c: Vector, arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
-    units = _units(Q.diagonal(), terms)
-    Q, c = Q * np.outer(units, units), c * units
-    if not terms.is_bounded and c.size <= _TESTED_FOR_CONVEXITY:
-        eigenvalues, directions = np.linalg.eigh(Q)
-        flat = 1e-12 * np.abs(eigenvalues).max()
-        if eigenvalues[0] < -flat or norm(c @ directions[:, eigenvalues <= flat]) > 1e-5 * norm(c):
-            notes.append("f falls without end in some direction, so on this set it may have no least value.")
-    length = (norm(c) / sqrt(c.size) or 1.0) if terms.scale and terms.is_cone else None
-    return Quadratic(Q, c), Variables(units, length=length)
-
-
-def _units(curvatures: Vector, terms: Terms) -> Vector:
-    """Give every variable a curvature of 1, where that leaves the problem as it is."""
-    if not (terms.scale and terms.is_cone):
-        return np.ones(curvatures.size)
-    units: Vector = np.where(curvatures > 0, curvatures, 1.0) ** -0.5
-    return units
+def _falls_without_end(form: Quadratic) -> bool:
+    eigenvalues, directions = np.linalg.eigh(form.Q)
+    flat = 1e-12 * np.abs(eigenvalues).max()
+    return bool(
+        eigenvalues[0] < -flat or norm(form.c @ directions[:, eigenvalues <= flat]) > 1e-5 * norm(form.c)
+    )
 
 
 def _with_idle(
@@ -216,6 +190,18 @@ KINDS = {
 
 def formulate(kind: str, arrays: Arrays, terms: Terms, notes: list[str]) -> Formulated:
     """Return the objective that solvers see, and how its variables relate to the user's."""
-    with np.errstate(over="ignore", invalid="ignore"):
-        objective, variables = KINDS[kind].formulate(arrays, terms, notes)
-    return objective, replace(variables, names=arrays.names, start=arrays.x0, planted=arrays.planted)
+    if arrays.largest > _LARGEST:
+        raise InputError(
+            f"the square of {arrays.largest:g} is too large. Divide its column by a power of ten."
+        )
+    form, variables = KINDS[kind].formulate(arrays, terms, notes)
+    if terms.scale:
+        form, units, f_unit = scaled(form, terms.is_cone)
+        variables = replace(variables, units=units, f_unit=f_unit)
+    is_tested = not terms.is_bounded and variables.n <= _TESTED_FOR_CONVEXITY
+    if is_tested and isinstance(form, Quadratic) and _falls_without_end(form):
+        notes.append("f falls without end in some direction, so on this set it may have no least value.")
+    length = natural_length(form) if terms.is_cone else None
+    return form, replace(
+        variables, names=arrays.names, length=length, start=arrays.x0, planted=arrays.planted
+    )

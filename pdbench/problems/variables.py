@@ -13,7 +13,7 @@ from pdbench.sets import SymmetricSet
 
 @dataclass(frozen=True, eq=False)
 class Variables:
-    """Solvers see z, and the user's x is `units * z`.
+    """Solvers see z, and the user's x is `units * z`. The user's f is `f_unit` times theirs.
 
     Attributes
     ----------
@@ -39,10 +39,15 @@ class Variables:
     idle: Indices | None = None
     centres: Vector | None = None
     level: float = 0.0
+    f_unit: float = 1.0
 
     @property
     def n(self) -> int:
         return self.units.size
+
+    @property
+    def is_scaled(self) -> bool:
+        return self.f_unit != 1 or bool((self.units != 1).any())
 
     def name(self, index: int) -> str:
         return column_name(self.names, index)
@@ -72,7 +77,7 @@ class Variables:
         if not (isinstance(objective, Fit) and objective.intercept):
             return None
         shift = 0.0 if self.centres is None else float(self.centres.dot(x))
-        return self.level + objective.offset(objective.A @ (x / self.units)) - shift
+        return self.level + sqrt(self.f_unit) * objective.offset(objective.A @ (x / self.units)) - shift
 
 
 def column_name(names: list[str] | None, index: int) -> str:

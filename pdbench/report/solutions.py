@@ -40,6 +40,8 @@ def _fields(solution: Solution, is_counted: bool) -> dict[str, Any]:
         "intercept": solution.intercept,
         "rg_s": solution.rg_s,
         "cc_s": solution.cc_s,
+        "scaled_rg_s": solution.scaled and solution.scaled.rg_s,
+        "scaled_cc_s": solution.scaled and solution.scaled.cc_s,
         **{cost: total(solution, cost) if is_counted else None for cost in ("nf", "ng", "nf2g")},
         "sec": total(solution, "sec"),
         "status": str(best.status),
@@ -79,9 +81,10 @@ def measure_lines(solution: Solution, method: str, is_counted: bool) -> list[tup
     best, starts = solution.runs[0].summary, len(solution.runs)
     counts = f"nf2g {total(solution, 'nf2g'):,} and " if is_counted else ""
     cost = f"{counts}{total(solution, 'sec'):.3g} s"
+    inside = "; as scaled inside, {:.3g} and {:.3g}".format(*solution.scaled) if solution.scaled else ""
     lines = [
         ("f", f"{solution.f:.12g}"),
-        ("residuals", f"rg_s {solution.rg_s:.3g}, cc_s {solution.cc_s:.3g}"),
+        ("residuals", f"rg_s {solution.rg_s:.3g}, cc_s {solution.cc_s:.3g}{inside}"),
         ("cost", f"{cost}{f' over {starts:,} starts' if starts > 1 else ''}; {method}: {best.message}"),
         ("optimum", verdict(solution)),
     ]

@@ -28,7 +28,7 @@ def solve(
     """
     fista = Fista(task, step_rule, fista_iterations, tolerance)
     point = bfs.search(fista, visit(task, task.x0), rounds)
-    while point.x.any() and point.is_usable():
+    while 0 < np.count_nonzero(point.x) < task.n and point.is_usable():
         start, support = swap(task, point)
         candidate = bfs.search(fista, fista.minimise(visit(task, start), support), rounds)
         if not candidate.is_below(point):

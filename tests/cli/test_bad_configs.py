@@ -69,7 +69,7 @@ CASES = [
     (BOMB + config(), ["aliases", "100,000"]),
     (config(solvers="&loop [*loop]"), ["solvers", "refers to itself"]),
     ("[" * 5000, ["nested"]),
-    ("", ["suite", "required"]),
+    ("", ["solvers", "required"]),
     ("- iht\n", ["must be a mapping"]),
     ("#" * 2**21, ["1 MiB"]),
     (config(solvers="[{name: iht, label: Moré}]").encode("cp1252"), ["solvers.label", "UTF-8"]),

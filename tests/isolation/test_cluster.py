@@ -82,8 +82,19 @@ def solve(task):
     "lab/parts/steps.py": "def step(task, x, rate):\n    return task.project(x - rate * task.jac(x))\n",
     "lab/rate.txt": "0.2",
     "lab/data/rounds.txt": "30",
+    "lab/t.csv": "a,b,c,y\n1,200,3,4\n2,100,1,7\n5,300,2,1\n4,900,8,3\n",
+    "lab/model.py": """\
+import numpy as np
+
+def build(data):
+    b = np.loadtxt(data, delimiter=",", skiprows=1)[:, 0]
+    return lambda x: (x - b) @ (x - b), lambda x: 2 * (x - b), 4
+""",
     "c.yaml": """\
-suite: {size: 8, n: [10, 20]}
+suite: {size: 6, n: [10, 20]}
+problems:
+  - {objective: least-squares, data: lab/t.csv, s: 2}
+  - {objective: "lab/model.py:build", data: lab/t.csv, s: 2}
 solvers: [bfs, pd-lm1, {name: "lab/mine.py:solve", label: mine, depends_on: [lab/data]}]
 budget: {nf2g: 300}
 """,

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from support import ODD_LABELS, invoke, relabel, runs, write_costs
+from support import ODD_LABELS, ROOT, invoke, relabel, runs, write_costs
 
 NAMES = ("chromium", "chromium-browser", "google-chrome")
 CHROMIUM = next(filter(None, map(shutil.which, NAMES)), None)
@@ -185,3 +185,14 @@ def test_another_tools_table(visit, workdir, figures, costs, ends):
     assert [y[-1] for _, y in curves(page, "profile").values()] == ends
     assert column(page, "problem")[0] == "<b>"
     expect(page.locator("#test")).to_be_hidden()
+
+
+def test_proven_optima_have_a_section_and_columns(visit, tmp_path):
+    assert (
+        invoke("profile", ROOT / "tests/results/format-4", "-o", tmp_path, "--format", "tikz").exit_code == 0
+    )
+    page = visit(tmp_path / "report.html", width=390)
+    expect(page.locator("#optima")).to_contain_text("Optima certified: 4 of 4.")
+    expect(page.locator("#optima .proofs tbody tr").last).to_contain_text("-82.6666667")
+    expect(page.locator("#run-table thead")).to_contain_text("planted_recall")
+    assert page.evaluate("document.documentElement.scrollWidth") <= 390

@@ -103,6 +103,8 @@ def _of_data(name: str, kind: str | None, keys: ProblemFile, folder: Path, notes
     facts = [f"{kind} on {path.name}", *arrays.facts]
     facts += ["intercept" if terms.intercept else "no intercept"] if kind in FITS[:2] else []
     facts += [f"{key} {settings[key]:g}" for key in ("ridge", "return_weight") if settings[key]]
+    if variables.is_scaled:
+        facts.append(f"{'columns' if variables.f_unit == 1 else 'f'} scaled inside")
     model = Model(name, digest([kind, arrays.digest(), settings]), objective, variables, facts)
     return Loaded(model, kind, terms.constraint, arrays.bytes, arrays.stated.get("s"))
 

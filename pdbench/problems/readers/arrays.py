@@ -78,6 +78,12 @@ class Arrays:
     def bytes(self) -> int:
         return sum(part.nbytes for value in self._numbers().values() for part in held_arrays(value))
 
+    @property
+    def largest(self) -> float:
+        """The largest size of any number."""
+        stored = (held_arrays(value)[0] for value in self._numbers().values())
+        return float(max(max(part.max(initial=0), -part.min(initial=0)) for part in stored))
+
     def digest(self) -> str:
         """Digest the numbers alone, so that neither a new name nor another way of saving changes it."""
         digest = hashlib.sha256()

@@ -113,6 +113,6 @@ def _words(grid: Grid, k: int, is_literal: bool, notes: list[str]) -> Words:
     if respelled:
         notes.append(
             f"{grid.sheet.name}: in {title(grid, k)}, {shown(str(respelled[0]))} counts as "
-            f"{shown(names[respelled[0]])}. To keep such spellings apart, list the column under `categorical`."
+            f"{shown(names[respelled[0]])}. To keep them apart, list the column under `categorical`."
         )
     return Words(np.array([names[cell] for cell in cells]))

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -116,9 +117,7 @@ def _in_bulk(
 
 def _parsed(data: bytes, separator: str, mark: str) -> list[Cells] | None:
     """Return the columns that pandas reads as numbers, and the cells of the others."""
-    import warnings
-
-    import pandas as pd
+    import pandas as pd  # slow to import
 
     def read(**options: object) -> pd.DataFrame:
         frame: pd.DataFrame = pd.read_csv(  # type: ignore[call-overload]
@@ -130,11 +129,12 @@ def _parsed(data: bytes, separator: str, mark: str) -> list[Cells] | None:
         )
         return frame
 
+    # Before 3.1, pandas may lose the last bit unless it is told not to.
+    is_old = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
+    exactly = {"float_precision": "round_trip"} if is_old else {}
     try:
         with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-            frame = read(
-                decimal=mark, float_precision="round_trip", na_values=_MISSING, keep_default_na=False
-            )
+            frame = read(decimal=mark, na_values=_MISSING, keep_default_na=False, **exactly)
         others = [k for k, kind in enumerate(frame.dtypes) if kind.kind not in "iuf"]
         texts = read(usecols=others, dtype=str, na_filter=False) if others else pd.DataFrame()
     except ValueError:
