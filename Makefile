@@ -70,7 +70,7 @@ baseline: $(VENV)/.installed
 	$(BIN)/pdbench check results/ci --baseline results/ci-baseline.json --update
 
 test: $(VENV)/.installed-test
-	$(BIN)/python -m pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python -m pytest --numprocesses 2 --dist loadgroup
 
 lint: $(VENV)/.installed-test $(VENV)/.installed-lint
 	$(BIN)/ruff check .

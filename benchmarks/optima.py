@@ -20,6 +20,10 @@ from pdbench.harness.catalogue import BUILT_IN
 from pdbench.results.recovery import REACHED
 
 STARTS = 5
+AT_THEIR_BEST = [
+    *({"name": name, "label": f"{name}-own", "common_start": False} for name in ("scope", "grasp", "abess")),
+    {"name": "htp", "label": "htp-step", "step_size": [1, 8]},
+]
 PROBLEMS: dict[str, dict[str, Any]] = {
     "Hitters": {"objective": "least-squares", "data": "Hitters_raw.csv", "target": "Salary", "s": [1, 18]},
     "prostate": {"objective": "least-squares", "data": "prostate.data", "drop": "train", "s": [1, 8]},
@@ -64,9 +68,11 @@ def counts(runs: pd.DataFrame) -> tuple[list[str], list[list[object]]]:
     sizes = first.groupby("group", sort=False)["problem"].nunique()
     header = ["solver", *(f"{group}, of {size}" for group, size in sizes.items()), f"all, of {sizes.sum()}"]
     header.append(f"from each of {STARTS} starts, of {STARTS * sizes.sum()}")
+    header.append("with an optimal support")
+    supports = runs.groupby("solver")["exact"].sum().astype(int)
     over_starts = runs.groupby("solver")["reached"].sum().sort_values(ascending=False, kind="stable")
     rows: list[list[object]] = [
-        [f"`{solver}`", *table.T[solver][sizes.index], table.T[solver].sum(), total]
+        [f"`{solver}`", *table.T[solver][sizes.index], table.T[solver].sum(), total, supports[str(solver)]]
         for solver, total in over_starts.items()
     ]
     return header, rows
@@ -84,7 +90,7 @@ def main(data: Path, folder: Path) -> None:
     ]
     config = {
         "problems": [keys | {"starts": STARTS} for keys in problems],
-        "solvers": list(BUILT_IN),
+        "solvers": [*BUILT_IN, *AT_THEIR_BEST],
         "certify": True,
     }
     with tempfile.TemporaryDirectory() as scratch:

@@ -1,10 +1,13 @@
+import json
 import re
 import shutil
+from pathlib import Path
 
 import pytest
 
 from pdbench.harness.config import read_config
-from support import ROOT, command, write
+from pdbench.harness.config.problem_file import ProblemFile
+from support import ROOT, command, invoke, write
 
 
 def blocks(page, language):
@@ -32,6 +35,31 @@ def test_fifteen_lines_put_a_solver_on_a_profile(workdir):
     for line in commands.splitlines():
         assert command(*line.split()[1:]).returncode == 0
     assert "mine[step=0.5]" in (workdir / "results/study/profiles/curves.csv").read_text()
+
+
+def test_a_csv_becomes_a_profile_as_the_manual_says(workdir, figures):
+    problem, config = blocks("docs/your-data.md", "yaml")
+    write(workdir, {"houses.yaml": problem, "study.yaml": config})
+    shutil.copy(ROOT / "pdbench/problems/data/boston.csv", workdir / "houses.csv")
+    printed = ""
+    for line in "".join(blocks("docs/your-data.md", "sh")).splitlines():
+        result = invoke(*line.split()[1:])
+        assert result.exit_code == 0, result.output
+        printed += result.stdout
+    assert "certified by" in printed
+    assert "Optima certified: 9 of 9." in (workdir / "results/study/report.html").read_text()
+    assert Path("results/study/profiles/q_sol-nf2g-1e-3") in figures
+
+
+def test_the_manuals_own_function_solves(workdir):
+    [model] = blocks("docs/problems.md", "python")
+    write(workdir, {"model.py": model, "p.yaml": "{objective: 'model.py:build', s: 2, check_gradient: true}"})
+    assert json.loads(invoke("solve", "p.yaml", "--json").stdout)["support"] == ["x9", "x10"]
+
+
+def test_the_manual_has_every_key_of_a_problem_file():
+    manual = (ROOT / "docs/problems.md").read_text(encoding="utf-8")
+    assert [key for key in ProblemFile.model_fields if f"`{key}`" not in manual] == []
 
 
 def test_a_trace_loads_as_the_manual_says(small_results, workdir):

@@ -1,7 +1,7 @@
 # The experiment of arXiv 2601.12383: nine solvers on 30 seeded problems.
 #   pdbench run config.yaml
 #   pdbench profile results/
-# Only `suite` and `solvers` are required.
+# Only `solvers` is required, with `suite` or `problems`.
 
 suite:
   seed: 0            # or a list, such as [0, 1, 2]: each seed gives `size` problems
@@ -9,6 +9,13 @@ suite:
   n: [10, 500]       # the range of the number of variables
   # The problems take these families in turn.
   families: [quadratic, portfolio, regression, logistic, pca, disjunctive, phase-retrieval, control]
+
+# Your own data, beside the suite or in its place: problem files, or their keys inline.
+# problems:
+#   - {objective: least-squares, data: houses.csv, target: price, s: [2, 4, 6]}
+
+# Prove each optimum where that takes under 30 s, and report true gaps and support recovery.
+# certify: true
 
 # `pdbench list solvers` shows each solver's options. An entry may be a mapping, and a list in it makes a grid:
 #   - {name: pd-lm1, label: PD-LM1-b, warm_start_iterations: 300}
