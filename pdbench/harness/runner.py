@@ -46,13 +46,12 @@ class Runner:
         self._environments: dict[str, dict[str, Any]] = {}
         self._distinct: dict[str, dict[str, Any]] = {}
         problems, solvers = self.folder.manifest.problems, self.folder.manifest.solvers
-        self._judged: dict[str, list[ProblemRecord]] = {}  # by key, which problems with the same data share
-        for problem in problems if any(one.has_truth for one in problems) else []:
-            self._judged.setdefault(problem.key, []).append(problem)
-        self._keys: dict[str, str] = {}
+        self._judged: dict[str, list[ProblemRecord]] = {}  # problems that differ only in name share a file
+        has_truth = any(problem.has_truth for problem in problems)
         for p, s, repeat in run_order(len(problems), [solver.key for solver in solvers], experiment.repeats):
             file = problems[p].run_file(solvers[s], repeat)
-            self._keys[file] = problems[p].key
+            if has_truth:
+                self._judged.setdefault(file, []).append(problems[p])
             stored = self.folder.load(file)
             if stored is not None:
                 self._keep(file, stored.run, stored.origin["environment"])
@@ -118,6 +117,6 @@ class Runner:
 
     def _keep(self, file: str, run: Run, where: dict[str, Any]) -> None:
         self.summaries[file], self.lows[file] = run.summary, run.lows
-        for problem in self._judged.get(self._keys[file], []):
+        for problem in self._judged.get(file, []):
             self.recoveries[problem.name, file] = recovery(problem, run)
         self._environments[file] = self._distinct.setdefault(str(where), where)

@@ -128,6 +128,10 @@ def test_categories_that_the_user_lists_are_taken_as_they_are(tmp_path):
     assert "'Aa' counts as 'AA'" in read_arrays(tmp_path, text, drop=(1,))[1]
 
 
+def test_a_matrix_that_is_read_as_observations_gets_a_note(tmp_path):
+    assert "give `matrix: true`" in read_arrays(tmp_path, "a,b\n1,.5\n.5,1\n", objective="pca")[1]
+
+
 def test_a_triangle_of_a_matrix_is_mirrored(tmp_path):
     arrays, _ = read_arrays(tmp_path, ",a,b,c\na,1,,\nb,.5,1,\nc,.2,.3,1\n", objective="pca", matrix=True)
     assert (arrays.names, arrays.Q.tolist()) == (list("abc"), [[1, 0.5, 0.2], [0.5, 1, 0.3], [0.2, 0.3, 1]])
@@ -144,6 +148,7 @@ def test_a_triangle_of_a_matrix_is_mirrored(tmp_path):
         ("a,y\n1,2\ninf,3\n", {}, "row 3: column 'a' is infinite"),
         ("a,y\n1,2\n3,4,5\n1,1\n1,1\n", {}, "row 3: found 3 cells"),
         ("1,2,3\n4,5\n7,8,9\n1,1,1\n", {}, "row 2: found 2 cells"),
+        ("4 5\n1 2 3\n7 8 9\n1 1 1\n", {}, "row 1: found 2 cells"),
         ("a,b,y\n1,,2\n,2,3\n", {}, "every row has a missing value"),
         ("a,y\n", {}, "no data follow"),
         ("y\n1\n2\n", {}, "one column only"),

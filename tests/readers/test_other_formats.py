@@ -117,6 +117,7 @@ FAULTS = {
     "row 2: 99,999,999,999 columns are more": ("1 1:1\n2 99999999999:1\n", {}),
     "row 1: a value is infinite": ("1 1:1e999\n2 1:1\n", {}),
     "does not apply to a LIBSVM file": ("1 1:1\n", {"target": 1}),
+    "is for `portfolio` or `pca`": (PORTFOLIO, {}),
     "correlation of assets 1 and 2": (PORTFOLIO.replace(" 1 2 -.5\n", ""), {"objective": "portfolio"}),
     "row 5: -1.5 cannot be": (PORTFOLIO.replace("-.5", "-1.5"), {"objective": "portfolio"}),
     "row 5: assets are numbered from 1 to 2": (PORTFOLIO.replace("1 2 ", "0 1 "), {"objective": "portfolio"}),

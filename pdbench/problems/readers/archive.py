@@ -27,14 +27,8 @@ class _Archive:
 
     def find(self, *names: str) -> str | None:
         """Return the first name that has a value. MATLAB marks a field that does not apply with []."""
-        return next(
-            (
-                name
-                for name in names
-                if 0 not in getattr(self.fields.get(name), "shape", ()) and name in self.fields
-            ),
-            None,
-        )
+        held = (name for name in names if name in self.fields)
+        return next((name for name in held if 0 not in getattr(self.fields[name], "shape", ())), None)
 
     def need(self, objective: str, *names: str) -> str:
         if (name := self.find(*names)) is None:
@@ -138,8 +132,8 @@ def _evident_objective(archive: _Archive) -> str:
 
 def _stated(archive: _Archive) -> dict[str, Any]:
     stated: dict[str, Any] = {}
-    if archive.find("s") and (s := archive.fields["s"]) is not None and np.size(s) == 1:
-        value = np.ravel(s)[0]
+    if archive.find("s") and np.size(archive.fields["s"]) == 1:
+        value = np.ravel(archive.fields["s"])[0]
         stated["s"] = value.item() if isinstance(value, np.number) else None
     if MARK not in archive.fields:
         return stated
@@ -167,10 +161,8 @@ def _observations(archive: _Archive, objective: str, request: Request, notes: li
     if isinstance(request.target, int):
         raise KeyFault("target", f"in {FORM}, this is the name of a vector; found {request.target}.")
     target = archive.need(objective, *([request.target] if request.target else ["b", "y"]))
-    reason, words = (
-        f"one for each row of {matrix}",
-        archive.texts(target) if objective == "logistic" else None,
-    )
+    reason = f"one for each row of {matrix}"
+    words = archive.texts(target) if objective == "logistic" else None
     if words is None:
         b = archive.vector(target, A.shape[0], reason, may_miss=True)
         kept = _complete_rows(archive, A, np.isnan(b), notes)

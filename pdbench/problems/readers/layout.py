@@ -40,6 +40,9 @@ def split_header(
     first = next(k for k, row in enumerate(sheet.rows) if row.number >= top.number)
     while first and _is_data(sheet.rows[first - 1], len(top.cells)):
         first -= 1
+    # Nor is a row of numbers, however few.
+    while first and sheet.rows[first - 1].extent > 1 and all(map(is_number, sheet.rows[first - 1].cells)):
+        first -= 1
     if first:
         notes.append(
             f"{sheet.name}: the data begin in row {sheet.rows[first].number}; what is above is left out."

@@ -20,13 +20,14 @@ Line = tuple[int, list[str]]
 
 
 def is_orlibrary(text: str, objective: str | None) -> bool:
-    return objective in (None, "portfolio", "pca", "quadratic") and _START.match(text) is not None
+    ends_in_a_triple = len(text[-200:].rstrip().rpartition("\n")[2].split()) == 3
+    return _START.match(text) is not None and (ends_in_a_triple or objective in (None, "portfolio"))
 
 
 def orlibrary_arrays(path: Path, text: str, request: Request) -> Arrays:
     request.refuse(FORM, "target", "categorical", "header")
-    if request.objective == "quadratic":
-        raise KeyFault("objective", f"{FORM} is for `portfolio`, or `pca`.")
+    if request.objective not in (None, "portfolio", "pca"):
+        raise KeyFault("objective", f"{path} is {FORM}, which is for `portfolio` or `pca`.")
     first, *lines = [(row, line.split()) for row, line in enumerate(text.split("\n"), 1) if line.strip()]
     n = int(first[1][0][:30])
     limits.check_shape(f"{path}, row {first[0]}", n, n)

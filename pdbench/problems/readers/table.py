@@ -107,6 +107,8 @@ def _observations(
             b = values[kept]
     features = {k: values for k, values in columns.items() if k != target}
     A, names = _design(grid, features, kept, categorical, notes)
+    if target is None and A.shape[0] == A.shape[1] and np.allclose(A, A.T, atol=0):
+        notes.append(f"{grid.sheet.name} is read as observations. If it is Σ itself, give `matrix: true`.")
     return Arrays(A=A, b=b, names=names, facts=facts)
 
 
