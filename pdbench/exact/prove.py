@@ -62,10 +62,10 @@ def prove(problem: Problem, points: Iterable[Vector], seconds: float) -> Proof:
             if x is not None and best.cutoff > floor:
                 best.offer(everything, x)
         bound, method = (floor, NO_BOUND) if form is None else _search(form, floor, best)
-    certified = bound >= best.cutoff
+    certified = bool(bound >= best.cutoff)
     if certified:
         bound = floor if floor >= best.cutoff else best.f
-    return Proof(best.x, best.f, bound, certified, method, best.nodes, perf_counter() - began)
+    return Proof(best.x, best.f, float(bound), certified, method, best.nodes, perf_counter() - began)
 
 
 def _search(form: Form, bound: float, best: Incumbent) -> tuple[float, str]:

@@ -1,4 +1,4 @@
-"""Branch and bound for least squares over the whole space, after the leaps and bounds of Furnival and Wilson.
+"""Branch and bound for least squares over the whole space, in the manner of leaps and bounds.
 
 A node holds what is left of b and of its candidates once the chosen columns are projected out. With the
 candidates in rising order of worth, child p chooses the one at place p and keeps those before it. So one QR

@@ -111,6 +111,12 @@ def test_a_portfolio_has_its_own_units_though_f_is_scaled_inside(workdir):
     )
 
 
+def test_a_quadratic_is_certified_at_every_s():
+    path = solved(ROOT / "problems/quadratic.yaml", "--s", "1..5", "--exact")["path"]
+    assert [one["certified"] for one in path] == [True] * 5
+    assert (path[1]["f"], path[1]["rg_s"]) == (pytest.approx(-248 / 3), pytest.approx(10 / 3))
+
+
 def test_a_users_function(workdir):
     write(workdir, {"lab/p.yaml": "{objective: 'model.py:build', s: 2, check_gradient: true}"})
     answer = solved("lab/p.yaml", "--exact")
