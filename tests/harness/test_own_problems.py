@@ -148,6 +148,15 @@ def test_starts_are_seeded_and_the_first_is_the_users_own(workdir):
     assert not np.array_equal(first[1], first[2])
 
 
+def test_one_function_at_two_sizes_is_two_models(workdir):
+    code = "def build():\n    return {'fun': lambda x: (x - 1) @ (x - 1), 'jac': lambda x: 2 * (x - 1)}\n"
+    problems = "".join(f"- {{name: n{n}, objective: 'm.py:build', n: {n}, s: 2}}\n" for n in (4, 7))
+    write(workdir, {"m.py": code, "c.yaml": f"solvers: [iht]\nproblems:\n{problems}"})
+    result = invoke("run", "c.yaml", "--jobs", "1")
+    assert result.exit_code == 0, result.output
+    assert runs(workdir / "results/c")["f_best"].tolist() == pytest.approx([2, 5])
+
+
 @pytest.mark.parametrize(
     ("config", "phrase"),
     [

@@ -141,6 +141,7 @@ def _of_code(
         bundle.digest,
         function,
         call.options,
+        call.n,
         data and data.name,
         package_code("harness/plugins/program.py"),
     ]
