@@ -92,7 +92,7 @@ def _certified(experiment: "Experiment", force: bool, dry_run: bool = False) -> 
         typer.echo(
             f"{counted(len(left), 'problem')} to prove, in up to {experiment.certify_seconds:g} s each."
         )
-    if dry_run:
+    if dry_run or not left:
         return experiment
     with _progress(len(left)) as on_done:
         return prove_all(experiment, left, on_done)

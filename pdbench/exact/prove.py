@@ -81,7 +81,8 @@ def _search(form: Form, bound: float, best: Incumbent) -> tuple[float, str]:
         return bound, "convex relaxation" if bound >= best.cutoff else "too large to search"
 
     relax = _relaxation(form, best.constraint)
-    bound = max(bound, solve_node(relax, np.arange(n), 0, best)[0])
+    root = solve_node(relax, np.arange(n), 0, best)
+    bound = max(bound, root[0])
     if bound >= best.cutoff:
         return bound, "eigenvalue bound" if isinstance(relax, Components) else "convex relaxation"
     if comb(n, s) <= _ENUMERATED:
@@ -89,7 +90,7 @@ def _search(form: Form, bound: float, best: Incumbent) -> tuple[float, str]:
     elif isinstance(relax, FreeSquares):
         found, method = search_subsets(relax, best), "branch and bound"
     else:
-        found, method = branch_and_bound(relax, best), "branch and bound"
+        found, method = branch_and_bound(relax, root, best), "branch and bound"
     bound = max(bound, found)
     if bound >= best.cutoff:
         return bound, method

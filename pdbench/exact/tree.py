@@ -32,17 +32,16 @@ def solve_node(relax: Relaxation, indices: Indices, fixed: int, best: Incumbent)
     return bound, np.append(indices[:fixed], indices[fixed:][np.argsort(-np.abs(x[fixed:]), kind="stable")])
 
 
-def branch_and_bound(relax: Relaxation, best: Incumbent) -> float:
+def branch_and_bound(relax: Relaxation, root: tuple[float, Indices], best: Incumbent) -> float:
     """A node's first s indices are the likeliest support. Any other lacks one, and holds those before.
 
     So child k drops the index at place k and fixes those before it, and child s is that support itself.
+    `root` is what `solve_node` gave with no index dropped or fixed.
     """
     s, order = best.s, count()
     waiting: list[tuple[float, int, Indices, int]] = []  # bound, age, the parent's indices, k
-    bound, indices, fixed = -inf, np.arange(best.problem.n), 0
+    bound, indices, fixed = max(-inf, root[0]), root[1], 0  # in this order, NaN gives -inf
     while True:
-        own, indices = solve_node(relax, indices, fixed, best)
-        bound = max(bound, own)
         if indices.size <= s:
             best.unattained = min(best.unattained, bound)
         elif bound < best.cutoff:
@@ -55,3 +54,5 @@ def branch_and_bound(relax: Relaxation, best: Incumbent) -> float:
             return waiting[0][0]
         bound, _, indices, fixed = heapq.heappop(waiting)
         indices = indices[:s] if fixed == s else np.delete(indices, fixed)
+        own, indices = solve_node(relax, indices, fixed, best)
+        bound = max(bound, own)
