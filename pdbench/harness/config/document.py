@@ -24,11 +24,15 @@ _TAG = "tag:yaml.org,2002:"
 
 @dataclass(frozen=True)
 class Document:
-    """The values of a YAML file, and the means to say where a wrong one stands."""
+    """The values of a YAML file, and the means to say where a wrong one stands.
+
+    With `is_option`, the source is an option of the command line, which names itself in place of a key.
+    """
 
     source: Path | str
     data: Any
     lines: dict[Key, int]
+    is_option: bool = False
 
     def error(self, key: Key, message: str) -> InputError:
         """Return an error that names the file, the line and the key."""
@@ -36,8 +40,7 @@ class Document:
             (self.lines[key[:end]] for end in range(len(key), -1, -1) if key[:end] in self.lines), None
         )
         place = f"{self.source}, line {line}" if line else str(self.source)
-        name = ".".join(part for part in key if isinstance(part, str))
-        name = "" if place == f"--{name}" else name  # an option of the command line names itself
+        name = "" if self.is_option else ".".join(part for part in key if isinstance(part, str))
         return InputError(f"{place}: {name}: {message}" if name else f"{place}: {message}")
 
     def part(self, *key: str | int) -> "Document":

@@ -62,10 +62,7 @@ def read_method(name: str | None, guards: Guards) -> Entry:
     """Return the solver that `--method` names. A path is relative to the working directory."""
     if name is None:
         return Entry(DEFAULT_METHOD, DEFAULT_METHOD, _BuiltIn(DEFAULT_METHOD).complete({}, DEFAULT_STEP_RULE))
-    try:
-        [entry] = read_entries(Document("--method", None, {}), [name], DEFAULT_STEP_RULE, guards)
-    except InputError as error:
-        raise InputError(str(error).replace(": solvers: ", ": ", 1)) from None
+    [entry] = read_entries(Document("--method", None, {}, is_option=True), [name], DEFAULT_STEP_RULE, guards)
     return entry
 
 

@@ -13,7 +13,7 @@ from pdbench.harness.fingerprint import digest, package_code
 from pdbench.harness.isolation.supervise import examine_with
 from pdbench.harness.job import Guards
 from pdbench.harness.plugins.program import Call, Program, outline
-from pdbench.harness.plugins.reference import beside, locate
+from pdbench.harness.plugins.reference import OBJECTIVE, beside, locate
 from pdbench.problems.formulate import KINDS, Terms, formulate
 from pdbench.problems.readers.arrays import FITS, Request
 from pdbench.problems.readers.read import read_data
@@ -123,7 +123,7 @@ def _of_code(
         raise KeyFault("data", f"{data}: no such file. The path is relative to the file that names it.")
     constraint = _constraint(keys.constraint or "free")
     try:
-        source, function = locate(objective, folder, [])
+        source, function = locate(objective, folder, [], OBJECTIVE)
         call = Call(
             function,
             keys.options or {},
@@ -134,8 +134,7 @@ def _of_code(
         bundle, found = examine_with(source, look, guards)
         bundle = bundle.with_files([data] if data else [])
     except InputError as error:
-        message = str(error).replace(":solve'", ":build'").replace("A solver's path", "The path")
-        raise KeyFault("objective", message.replace("a solver is", "an objective is")) from None
+        raise KeyFault("objective", str(error)) from None
     notes += [f"{name}: {note}" for note in found.notes]
     identity = [
         bundle.digest,

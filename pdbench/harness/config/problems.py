@@ -50,7 +50,7 @@ def read_problem(path: Path, overrides: Mapping[str, object], guards: Guards, no
         )
     keys = ProblemFile.parse(document)
     for key, value in overrides.items():
-        given = ProblemFile.parse(Document(f"--{key}", {key: value}, {}))
+        given = ProblemFile.parse(Document(f"--{key}", {key: value}, {}, is_option=True))
         keys = keys.model_copy(update={key: getattr(given, key)})
         document.lines.pop((key,), None)
     return _cases(document, keys, _name(document, keys, path.stem), guards, notes, _MAX_CASES)

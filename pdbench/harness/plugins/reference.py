@@ -3,6 +3,7 @@
 import os
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from pdbench.errors import InputError, shown, unknown
 
@@ -28,6 +29,18 @@ class Source:
     file: Path | None = None
 
 
+class Role(NamedTuple):
+    """How messages speak of the function that is sought."""
+
+    noun: str
+    example: str
+    path: str
+
+
+SOLVER = Role("a solver", "solve", "A solver's path")
+OBJECTIVE = Role("an objective", "build", "The path")
+
+
 def installed_solvers() -> dict[str, str]:
     """Return the `module:function` behind each entry point."""
     from importlib.metadata import entry_points
@@ -36,11 +49,11 @@ def installed_solvers() -> dict[str, str]:
     return {point.name: f"{point.module}:{point.attr or ''}" for point in points}
 
 
-def locate(name: str, folder: Path, builtin: list[str]) -> tuple[Source, str]:
+def locate(name: str, folder: Path, builtin: list[str], role: Role = SOLVER) -> tuple[Source, str]:
     """Return the source and the function of a solver that is not built in. Paths are relative to `folder`."""
     place, colon, function = name.rpartition(":")
     if name.lower().endswith(".py"):
-        raise InputError(f"name the function too, as in {shown(f'{name}:solve')}.")
+        raise InputError(f"name the function too, as in {shown(f'{name}:{role.example}')}.")
     if not colon:
         installed = installed_solvers()
         if name not in installed:
@@ -50,11 +63,12 @@ def locate(name: str, folder: Path, builtin: list[str]) -> tuple[Source, str]:
         return Source(module), function
     place, function = place.strip(), function.strip()
     if _is_dotted(function) and place.lower().endswith(".py") and place.isprintable():
-        return _in_file(beside(folder, place)), function
+        return _in_file(beside(folder, place), role), function
     if _is_dotted(function) and _is_dotted(place):
         return Source(place, tuple(dict.fromkeys([folder.resolve(), Path.cwd().resolve()]))), function
     raise InputError(
-        f"a solver is named like 'mine.py:solve' or 'package.module:solve'; found {shown(name)}."
+        f"{role.noun} is named like 'mine.py:{role.example}' or 'package.module:{role.example}'; "
+        f"found {shown(name)}."
     )
 
 
@@ -63,9 +77,9 @@ def beside(folder: Path, path: str) -> Path:
     return (folder / os.path.expanduser(path.replace("\\", "/"))).resolve()  # noqa: PTH111
 
 
-def _in_file(file: Path) -> Source:
+def _in_file(file: Path, role: Role) -> Source:
     if not file.is_file():
-        raise InputError(f"{file}: no such file. A solver's path is relative to the config.")
+        raise InputError(f"{file}: no such file. {role.path} is relative to the config.")
     parts, top = [file.stem.replace(".", "_")], file.parent
     # Inside a package, the module takes its full name, so that its relative imports work.
     while (top / "__init__.py").is_file() and top.name.isidentifier():
