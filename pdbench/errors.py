@@ -1,8 +1,9 @@
 """The errors that a user is told of, and the wording that their messages share."""
 
 import reprlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from difflib import get_close_matches
+from typing import Any
 
 _SHORT = reprlib.Repr()
 _SHORT.maxstring = _SHORT.maxother = 80
@@ -29,6 +30,12 @@ class RunFailure(Exception):
 def shown(value: object) -> str:
     """Quote a user's value for a message, cut short if it is long."""
     return _SHORT.repr(value)
+
+
+def first_few(items: Sequence[Any], most: int = 5, name: Callable[[Any], str] = str) -> str:
+    """Name the first items, and count the rest."""
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(name, items[:most])) + more
 
 
 def unknown(kind: str, found: object, choices: Iterable[str]) -> str:

@@ -50,6 +50,9 @@ class Board:
         columns = [self.solvers.index(solver) for solver in solvers]
         return replace(self, solvers=list(solvers), costs=self.costs[:, columns])
 
+    def without(self, solver: str) -> Self:
+        return self.among([label for label in self.solvers if label != solver])
+
 
 def boards_of(costs: pd.DataFrame, uncounted: Collection[str] = ()) -> list[Board]:
     """Split a cost table by test, tolerance and cost. The `uncounted` solvers are on no board of nf2g."""

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from math import inf, isfinite, isnan
 
-from pdbench.analysis.passing import Compared, first_costs, reference_value
+from pdbench.analysis.passing import Compared, f_opt_of, first_costs
 from pdbench.errors import InputError
 from pdbench.numerics import ROUNDING
 from pdbench.results.baseline import Baseline, FrozenProblem, FrozenRun, Protocol
@@ -46,7 +46,7 @@ def freeze(manifest: Manifest, stored: Compared, tolerances: Sequence[float], ti
     for problem, runs in stored:
         if lacking := [label for label in solvers if label not in runs]:
             raise InputError(f"{lacking[0]} has no run on {problem.name}. Finish `pdbench run` first.")
-        f0, f_opt = _start(runs), reference_value(problem, (run.summary.f_best for run in runs.values()))
+        f0, f_opt = _start(runs), f_opt_of(problem, runs)
         if f0 is None:
             raise InputError(f"no run on {problem.name} got as far as its start, so it has no f_opt.")
         problems[problem.name] = FrozenProblem(n=problem.n, s=problem.s, f0=f0, f_opt=f_opt)

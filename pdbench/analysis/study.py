@@ -83,4 +83,4 @@ class ExperimentStudy(Study):
 
 
 def _without(solver: str, board: Board) -> Board:
-    return board.among([label for label in board.solvers if label != solver])
+    return board.without(solver)

@@ -81,7 +81,7 @@ class Survey:
 
     def without(self, solver: str, board: Board) -> Board:
         """Return a board as if the solver had not run, with a higher f_opt wherever it alone set that."""
-        rest = board.among([label for label in board.solvers if label != solver])
+        rest = board.without(solver)
         test, cost, tolerance = board.criterion
         if test != "q_sol" or tolerance is None:
             return rest

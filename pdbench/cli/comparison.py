@@ -12,9 +12,9 @@ from pdbench.analysis.convergence import convergence
 from pdbench.analysis.costs import cost_table
 from pdbench.analysis.study import ExperimentStudy
 from pdbench.analysis.survey import Survey
-from pdbench.cli.publishing import REPORT, figure_formats, publish, show, warnings_as_notes
+from pdbench.cli.publishing import REPORT, figure_formats, publish, show
 from pdbench.cli.selection import Request, choose, solvers_from
-from pdbench.cli.terminal import note
+from pdbench.cli.terminal import note, warnings_as_notes
 from pdbench.errors import InputError
 from pdbench.files import make_folder
 from pdbench.report.analyses import write_answers, write_convergence, write_progress, write_rankings

@@ -10,7 +10,7 @@ from pdbench.analysis.passing import count_rg_s_met, count_solved
 from pdbench.analysis.skips import count_skips
 from pdbench.cli.terminal import Exit, counted, fail, note, show_table, suggest
 from pdbench.harness.runner import Runner
-from pdbench.report.optima import proof_count, recovery_listings
+from pdbench.report.optima import proof_count, recovery_tables
 from pdbench.report.tables import footnotes, rg_s_note, solved_rows
 from pdbench.results.folder import TABLE, Row
 from pdbench.results.status import Status
@@ -39,9 +39,9 @@ def conclude(runner: Runner) -> None:
     if any(problem.proof for problem in manifest.problems):
         typer.echo(f"\n{proof_count(manifest.problems)}")
     judged = [(row.label, runner.recoveries[row.problem.name, row.file]) for row in rows if runner.recoveries]
-    for listing in recovery_listings(manifest.problems, tallies(judged), skips):
-        typer.echo(f"\n{listing.caption}")
-        show_table(listing.header, listing.rows, numbers=listing.header[1:])
+    for table in recovery_tables(manifest.problems, tallies(judged), skips):
+        typer.echo(f"\n{table.caption}")
+        show_table(table.header, table.rows, numbers=table.header[1:])
 
     statuses = Counter(row.summary.status for row in rows)
     typer.echo(

@@ -5,9 +5,9 @@ from pathlib import Path
 
 from pdbench.analysis.board import foreign_board
 from pdbench.analysis.study import Study
-from pdbench.cli.publishing import PERPROF, REPORT, figure_formats, publish, show, warnings_as_notes
+from pdbench.cli.publishing import PERPROF, REPORT, figure_formats, publish, show
 from pdbench.cli.selection import Request, solvers_from
-from pdbench.cli.terminal import counted, note
+from pdbench.cli.terminal import counted, note, warnings_as_notes
 from pdbench.errors import InputError
 from pdbench.files import make_folder
 from pdbench.foreign.read import read_costs, tables_in

@@ -7,15 +7,14 @@ from pathlib import Path
 import typer
 
 from pdbench.analysis.study import Study
-from pdbench.cli.terminal import counted, note, show_table, warnings_as_notes
+from pdbench.cli.terminal import counted, note, show_table
 from pdbench.files import write_text
 from pdbench.report.analyses import export_perprof, write_typeset
-from pdbench.report.exhibits import SOLVED_SHARE, WITHOUT_LEADER, Exhibit, exhibits
+from pdbench.report.exhibits import SOLVED_SHARE, WITHOUT_LEADER, exhibits
 from pdbench.report.figures import FORMATS
 from pdbench.report.page.render import Provenance, render
 from pdbench.report.profiles import ProfileWriter
-
-__all__ = ["EXPORTS", "REPORT", "figure_formats", "publish", "show", "warnings_as_notes"]
+from pdbench.report.tables import Exhibit
 
 PERPROF = "perprof"
 EXPORTS = [*FORMATS, PERPROF]

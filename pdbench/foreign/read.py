@@ -11,7 +11,7 @@ from pdbench.foreign.perprof import is_perprof, perprof_entries
 from pdbench.foreign.table import CostTable
 from pdbench.sheets.delimited import split_text
 from pdbench.sheets.header import find_header
-from pdbench.sheets.load import load
+from pdbench.sheets.load import load, one_sheet
 from pdbench.sheets.reading import UNSTATED, Reading
 from pdbench.sheets.sheet import Sheet
 
@@ -48,7 +48,7 @@ def read_costs(paths: Sequence[Path], reading: Reading = UNSTATED) -> CostTable:
 def _entries(path: Path, stem: str | None, reading: Reading, notes: list[str]) -> list[Entry]:
     content = load(path, reading, notes)
     if not isinstance(content, str):
-        sheet = _cost_sheet(path, content, notes)
+        sheet = one_sheet(path, content, _heads_costs, "the costs", notes)
     elif is_perprof(path, content):
         return perprof_entries(path, content, reading.decimal, notes)
     else:
@@ -56,15 +56,7 @@ def _entries(path: Path, stem: str | None, reading: Reading, notes: list[str]) -
     return table_entries(sheet, stem, reading.decimal, notes)
 
 
-def _cost_sheet(path: Path, sheets: list[Sheet], notes: list[str]) -> Sheet:
-    """Choose by the headers alone, so that a fault in the right sheet never leads to another."""
-    if len(sheets) == 1:
-        return sheets[0]
-    likely = [s for s in sheets if (header := find_header(s, familiarity)) and familiarity(header.cells)]
-    if len(likely) != 1:
-        titles = ", ".join(repr(sheet.title) for sheet in likely or sheets)
-        raise InputError(
-            f"{path}: the costs could be in any of the sheets {titles}. Choose one with --sheet."
-        )
-    notes.append(f"{path}: only the sheet {likely[0].title!r} is read. Choose another with --sheet.")
-    return likely[0]
+def _heads_costs(sheet: Sheet) -> bool:
+    """Go by the header alone, so that a fault in the right sheet never leads to another."""
+    header = find_header(sheet, familiarity)
+    return bool(header and familiarity(header.cells))

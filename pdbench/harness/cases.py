@@ -7,10 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from pdbench.harness.plugins.program import Program
-from pdbench.numerics import EPSILON
 from pdbench.problems.objectives import Objective
 from pdbench.problems.problem import Problem
-from pdbench.problems.suite import Instance, Stream
+from pdbench.problems.suite import Instance, Stream, perturbed, stream_rng
 from pdbench.problems.variables import Variables
 from pdbench.results.run import Run
 from pdbench.sets import SymmetricSet
@@ -72,7 +71,7 @@ class Case:
         return self.carried
 
     def rng(self, stream: Stream) -> np.random.Generator:
-        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.start, int(stream))))
+        return stream_rng(self.seed, self.start, stream)
 
     def build(self) -> Problem:
         objective, variables, has_gradient = self.model.objective, self.model.variables, True
@@ -81,9 +80,7 @@ class Case:
         x0 = variables.own_start(self.s, self.constraint) if self.start == 1 else None
         if x0 is None:
             x0 = variables.random_start(self.s, self.constraint, self.rng(Stream.DATA))
-        if self.perturbation:
-            noise = np.random.default_rng([self.perturbation, self.seed, self.start])
-            x0 *= 1 + EPSILON * noise.integers(-2, 2, self.n, endpoint=True)
+        x0 = perturbed(x0, self.perturbation, self.seed, self.start)
         return Problem(self.name, self.family, self.s, self.constraint, x0, objective, None, has_gradient)
 
 

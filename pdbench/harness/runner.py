@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any, Self
 from pdbench.harness.cases import in_users_units
 from pdbench.harness.experiment import Experiment
 from pdbench.harness.job import Job
-from pdbench.harness.machine import environment, usable_cores, usable_memory
+from pdbench.harness.machine import environment
 from pdbench.harness.order import run_order
-from pdbench.harness.workers import perform_all
+from pdbench.harness.workers import perform_all, worker_count
 from pdbench.results.folder import Folder
 from pdbench.results.lock import locked
 from pdbench.results.manifest import ProblemRecord
@@ -72,9 +72,7 @@ class Runner:
             yield cls(prepare(experiment) if prepare else experiment, force)
 
     def workers(self, wanted: int | None) -> int:
-        """Return `wanted`, or the number of cores, cut to what the jobs and the memory allow."""
-        peak = max((job.instance.peak_bytes for job in self.jobs.values()), default=1)
-        return max(1, min(wanted or usable_cores(), len(self.jobs), usable_memory() // peak))
+        return worker_count(self.jobs.values(), wanted)
 
     def run(self, workers: int, on_done: Callable[[Job], None]) -> None:
         """Do the jobs on this machine."""

@@ -9,10 +9,9 @@ from math import inf, isfinite
 from pdbench.exact import NO_BOUND
 from pdbench.harness.cases import Case, in_users_units
 from pdbench.harness.job import Entry, Guards, Job
-from pdbench.harness.machine import usable_cores, usable_memory
 from pdbench.harness.oracle import Limits
 from pdbench.harness.plugins.program import Program
-from pdbench.harness.workers import perform_all
+from pdbench.harness.workers import perform_all, worker_count
 from pdbench.numerics import Vector
 from pdbench.problems.evaluator import Evaluator
 from pdbench.results.run import Run
@@ -52,8 +51,7 @@ def solutions(
 ) -> Iterator[Solution]:
     """The runs are those that `pdbench run` would do, in the same workers."""
     jobs = [Job(case, entry, limits, {}, guards) for case in cases]
-    workers = max(1, min(usable_cores(), len(jobs), usable_memory() // cases[0].peak_bytes))
-    with closing(perform_all(jobs, workers)) as results:
+    with closing(perform_all(jobs, worker_count(jobs))) as results:
         done = dict(results)
     for _, group in groupby(range(len(cases)), key=lambda k: cases[k].s):
         ranked = sorted(

@@ -1,16 +1,23 @@
 """Doing jobs side by side on this machine."""
 
 import threading
-from collections.abc import Generator, Sequence
+from collections.abc import Collection, Generator, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from itertools import islice
 
 from pdbench.harness.isolation.crew import CREW
 from pdbench.harness.isolation.supervise import supervise
 from pdbench.harness.job import Job, perform
+from pdbench.harness.machine import usable_cores, usable_memory
 from pdbench.results.run import Run
 
-__all__ = ["Job", "perform", "perform_all"]
+__all__ = ["Job", "perform", "perform_all", "worker_count"]
+
+
+def worker_count(jobs: Collection[Job], wanted: int | None = None) -> int:
+    """Return `wanted`, or the number of cores, cut to what the jobs and the memory allow."""
+    peak = max((job.instance.peak_bytes for job in jobs), default=1)
+    return max(1, min(wanted or usable_cores(), len(jobs), usable_memory() // peak))
 
 
 def perform_all(jobs: Sequence[Job], workers: int) -> Generator[tuple[int, Run], None, None]:

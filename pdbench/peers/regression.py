@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from pdbench.numerics import Vector
 from pdbench.problems.fits import Design, LogLoss, Squares
-from pdbench.problems.objectives import LeastSquares, Logistic, Objective, Scaled
+from pdbench.problems.objectives import LeastSquares, Logistic, Objective, unscaled
 
 
 class Regression(NamedTuple):
@@ -19,8 +19,7 @@ class Regression(NamedTuple):
 
 def regression_of(objective: Objective) -> Regression | None:
     """Return the regression that has the objective's minimisers, if there is one."""
-    while isinstance(objective, Scaled):
-        objective = objective.objective
+    objective, _ = unscaled(objective)
     # By exact type, since a subclass such as PhaseRetrieval has the same data and another f.
     if type(objective) is LeastSquares or type(objective) is Logistic:
         return Regression(objective.A, objective.b, type(objective) is Logistic)

@@ -5,17 +5,14 @@ from math import sqrt
 from pdbench.numerics import Vector
 from pdbench.problems.designs import column_means, column_squares, dense
 from pdbench.problems.fits import Fit, LogLoss, Magnitudes, Spread, Squares
-from pdbench.problems.objectives import LeastSquares, Logistic, Objective, PhaseRetrieval, Quadratic, Scaled
+from pdbench.problems.objectives import LeastSquares, Logistic, Objective, PhaseRetrieval, Quadratic, unscaled
 
 Form = Fit | Quadratic | Spread
 
 
 def plain_form(objective: Objective) -> Form | None:
     """Return the same function, with any divisor folded into its data; or None if it is a user's code."""
-    divisor = 1.0
-    while isinstance(objective, Scaled):
-        divisor *= objective.divisor
-        objective = objective.objective
+    objective, divisor = unscaled(objective)
     if isinstance(objective, Quadratic):
         return objective if divisor == 1 else Quadratic(objective.Q / divisor, objective.c / divisor)
     if isinstance(objective, LeastSquares):
@@ -48,6 +45,5 @@ def curvatures(form: Form) -> Vector:
 
 def planted_point(objective: Objective) -> Vector | None:
     """Return the sparse x that a problem of the suite was made from, if it has one."""
-    while isinstance(objective, Scaled):
-        objective = objective.objective
+    objective, _ = unscaled(objective)
     return objective.planted if isinstance(objective, LeastSquares) else None

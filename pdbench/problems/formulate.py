@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from math import inf
 
 import numpy as np
 
-from pdbench.errors import InputError, KeyFault
+from pdbench.errors import InputError, KeyFault, first_few
 from pdbench.numerics import Matrix, norm
 from pdbench.problems import designs
 from pdbench.problems.fits import Fit, LogLoss, Magnitudes, Spread, Squares
@@ -18,7 +19,6 @@ from pdbench.problems.variables import Variables, column_name
 from pdbench.sets import SymmetricSet
 from pdbench.sets.simplex import Simplex, UnitSum
 
-_NAMES_SHOWN = 5
 _LARGEST = 1e100
 _TESTED_FOR_CONVEXITY = 2000
 
@@ -124,9 +124,8 @@ def _with_idle(
     idle = is_idle.nonzero()[0]
     if not idle.size:
         return variables
-    names = [column_name(arrays.names, index) for index in idle[:_NAMES_SHOWN]]
-    more = f" and {idle.size - _NAMES_SHOWN:,} more" if idle.size > _NAMES_SHOWN else ""
-    notes.append(f"constant columns, which cannot change f: {', '.join(names)}{more}.")
+    names = first_few(idle.tolist(), name=partial(column_name, arrays.names))
+    notes.append(f"constant columns, which cannot change f: {names}.")
     return variables if isinstance(terms.constraint, Simplex | UnitSum) else replace(variables, idle=idle)
 
 

@@ -110,3 +110,12 @@ class Scaled(Objective):
 
     def gradient(self, x: Vector, shared: Any) -> Vector:
         return self.objective.gradient(x, shared) / self.divisor
+
+
+def unscaled(objective: Objective) -> tuple[Objective, float]:
+    """Return the objective inside any number of `Scaled`, and what it is divided by."""
+    divisor = 1.0
+    while isinstance(objective, Scaled):
+        divisor *= objective.divisor
+        objective = objective.objective
+    return objective, divisor

@@ -6,7 +6,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from pdbench.numerics import EPSILON, max_abs
+from pdbench.numerics import EPSILON, Vector, max_abs
 from pdbench.problems.evaluator import Evaluator
 from pdbench.problems.families import FAMILIES
 from pdbench.problems.objectives import Scaled
@@ -60,15 +60,13 @@ class Instance:
         return FAMILIES[self.family].peak_bytes(self.n)
 
     def rng(self, stream: Stream) -> np.random.Generator:
-        return _rng(self.seed, self.index, stream)
+        return stream_rng(self.seed, self.index, stream)
 
     def build(self) -> Problem:
         """Draw the start and the data."""
         family, rng = FAMILIES[self.family], self.rng(Stream.DATA)
         x0 = family.constraint.sparse_project(rng.standard_normal(self.n), self.s)
-        if self.perturbation:
-            noise = np.random.default_rng([self.perturbation, self.seed, self.index])
-            x0 *= 1 + EPSILON * noise.integers(-2, 2, self.n, endpoint=True)
+        x0 = perturbed(x0, self.perturbation, self.seed, self.index)
         objective = family.draw(rng, self.n, self.s)
         scaled = Scaled(objective, max(1.0, max_abs(Evaluator(objective).jac(x0))))
         return Problem(self.name, self.family, self.s, family.constraint, x0, scaled, family.known_optimum)
@@ -80,7 +78,7 @@ def draw_instances(
     """Draw the shapes of `size` instances. Each has its own stream, so a larger suite extends a smaller."""
     instances = []
     for index in range(size):
-        rng = _rng(seed, index, Stream.SHAPE)
+        rng = stream_rng(seed, index, Stream.SHAPE)
         dimension = int(rng.integers(n[0], n[1], endpoint=True))
         share = _PERCENT_NONZERO[rng.integers(len(_PERCENT_NONZERO))] * dimension // 100
         nonzeros = min(max(2, share), dimension - 1) if s is None else s
@@ -88,5 +86,13 @@ def draw_instances(
     return instances
 
 
-def _rng(seed: int, index: int, stream: Stream) -> np.random.Generator:
+def stream_rng(seed: int, index: int, stream: Stream) -> np.random.Generator:
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(index, int(stream))))
+
+
+def perturbed(x0: Vector, perturbation: int, seed: int, index: int) -> Vector:
+    """Change the last bits of a start, unless `perturbation` is 0."""
+    if not perturbation:
+        return x0
+    noise = np.random.default_rng([perturbation, seed, index])
+    return x0 * (1 + EPSILON * noise.integers(-2, 2, x0.size, endpoint=True))

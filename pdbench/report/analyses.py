@@ -17,10 +17,10 @@ from pdbench.foreign.perprof import write_perprof
 from pdbench.foreign.table import CostTable
 from pdbench.problems.variables import column_name
 from pdbench.report import contrasts, latex, markdown, progress
-from pdbench.report.exhibits import Exhibit
 from pdbench.report.figures import house_style
 from pdbench.report.names import file_names
 from pdbench.report.profiles import ProfileWriter, marked
+from pdbench.report.tables import Exhibit
 from pdbench.report.wording import stem
 from pdbench.results.manifest import SourceRecord
 

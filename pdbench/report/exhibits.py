@@ -1,7 +1,6 @@
 """A study's tables as text, ready for a terminal, a page, LaTeX or Markdown."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import pandas as pd
 
@@ -12,34 +11,12 @@ from pdbench.analysis.pairwise import MARGIN
 from pdbench.analysis.ranking import Ranking
 from pdbench.analysis.study import ExperimentStudy, Study
 from pdbench.report.answer import caveats
-from pdbench.report.optima import proof_listing, recovery_listings
-from pdbench.report.tables import footnotes, rg_s_note, solved_table
+from pdbench.report.optima import proof_table, recovery_tables
+from pdbench.report.tables import Exhibit, footnotes, rg_s_note, solved_table
 from pdbench.report.wording import COSTS, at_test, captions, listed, stem
 from pdbench.results.status import Status
 
 SOLVED_SHARE, WITHOUT_LEADER = "solved share", "rank without\nthe leader"
-
-
-@dataclass(frozen=True)
-class Exhibit:
-    """A table. Labels and problem names are in `rows` and `notes` only, where nothing is typeset.
-
-    The columns from `first_number` on hold numbers. `criterion` is None if the table is about them all.
-    """
-
-    kind: str
-    name: str
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    notes: list[str] = field(default_factory=list)
-    criterion: Criterion | None = None
-    first_number: int = 1
-
-    @property
-    def alignment(self) -> list[bool]:
-        """Whether each column is set to the right."""
-        return [k >= self.first_number for k in range(len(self.header))]
 
 
 def exhibits(study: Study) -> Iterator[Exhibit]:
@@ -50,8 +27,8 @@ def exhibits(study: Study) -> Iterator[Exhibit]:
         yield _endings(study)
         yield _dominance(study)
         yield from recovery_exhibits(study)
-        if (proofs := proof_listing(study.survey.problems, study.survey.lowest)).rows:
-            yield Exhibit(proofs.name, *proofs, first_number=3)
+        if any(problem.proof for problem in study.survey.problems):
+            yield proof_table(study.survey.problems, study.survey.lowest)
         for criterion, table in study.breakdowns.items():
             yield from (
                 _breakdown(study, criterion, str(by), part) for by, part in table.groupby("by", sort=False)
@@ -66,8 +43,7 @@ def solved_exhibit(study: ExperimentStudy) -> Exhibit:
 
 
 def recovery_exhibits(study: ExperimentStudy) -> list[Exhibit]:
-    listings = recovery_listings(study.survey.problems, tallies(study.survey.recoveries), study.skips)
-    return [Exhibit(listing.name, *listing) for listing in listings]
+    return list(recovery_tables(study.survey.problems, tallies(study.survey.recoveries), study.skips))
 
 
 def ranking_exhibit(study: Study, ranking: Ranking) -> Exhibit:

@@ -6,7 +6,7 @@ from functools import cache
 
 from pylatexenc.latexencode import unicode_to_latex
 
-from pdbench.report.exhibits import Exhibit
+from pdbench.report.tables import Exhibit
 from pdbench.report.wording import MATHS, power_of_ten
 
 _OWN = {

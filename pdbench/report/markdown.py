@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterable
 
-from pdbench.report.exhibits import Exhibit
+from pdbench.report.tables import Exhibit
 
 # An underscore inside a word is no emphasis. Entities are understood by more renderers than backslashes are.
 _MARKUP = re.compile(r"[\\`*\[\]<>&|$~^{}#@]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.")

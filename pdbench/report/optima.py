@@ -2,27 +2,19 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from math import isnan
-from typing import NamedTuple
 
 from pdbench.analysis.optima import Scores, Tally
 from pdbench.analysis.skips import Skips
+from pdbench.report.tables import Exhibit
 from pdbench.report.wording import captions
 from pdbench.results.manifest import ProblemRecord
 
 _SCORES = ["precision", "recall", "exact\nsupport"]
 
 
-class Listing(NamedTuple):
-    name: str
-    caption: str
-    header: list[str]
-    rows: list[list[str]]
-    notes: list[str]
-
-
-def recovery_listings(
+def recovery_tables(
     problems: Sequence[ProblemRecord], tallies: Mapping[str, Tally], skips: Skips
-) -> Iterator[Listing]:
+) -> Iterator[Exhibit]:
     """Yield a table against the proven optima, and one against the planted supports, if there are any."""
     names = captions(tallies, skips)
     proven = sum(problem.optimum is not None for problem in problems)
@@ -43,14 +35,14 @@ def recovery_listings(
             "A gap is relative to the optimum, or where that is 0, to f0. The optimum is reached at a gap "
             "of 1e-6. Precision and recall are means over the problems whose optimal support is not empty."
         )
-        yield Listing("optima", caption, header, rows, [note])
+        yield Exhibit("optima", "optima", caption, header, rows, [note])
     if planted := sum(bool(problem.planted) for problem in problems):
         rows = [[names[label], *_cells(one.planted)] for label, one in tallies.items()]
         caption = f"Recovery of the planted support, on {_some(planted, problems)} with one."
-        yield Listing("planted", caption, ["solver", *_SCORES], rows, [])
+        yield Exhibit("planted", "planted", caption, ["solver", *_SCORES], rows)
 
 
-def proof_listing(problems: Sequence[ProblemRecord], lowest: Mapping[str, float]) -> Listing:
+def proof_table(problems: Sequence[ProblemRecord], lowest: Mapping[str, float]) -> Exhibit:
     """Tabulate each proof, beside the lowest value that any solver found."""
     rows = []
     for problem in problems:
@@ -78,7 +70,9 @@ def proof_listing(problems: Sequence[ProblemRecord], lowest: Mapping[str, float]
         "gap",
         "best f of\nthe solvers",
     ]
-    return Listing("proofs", "The optimum of each problem, or its bound.", header, rows, [])
+    return Exhibit(
+        "proofs", "proofs", "The optimum of each problem, or its bound.", header, rows, first_number=3
+    )
 
 
 def proof_count(problems: Sequence[ProblemRecord]) -> str:

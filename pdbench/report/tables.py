@@ -1,6 +1,7 @@
 """Tables as rows of text."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from pdbench.analysis.skips import Skips
@@ -9,8 +10,32 @@ from pdbench.report.names import tolerance_name
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pdbench.analysis.board import Criterion
+
 Table = tuple[list[str], list[list[str]]]
 """A header, and rows."""
+
+
+@dataclass(frozen=True)
+class Exhibit:
+    """A table. Labels and problem names are in `rows` and `notes` only, where nothing is typeset.
+
+    The columns from `first_number` on hold numbers. `criterion` is None if the table is about them all.
+    """
+
+    kind: str
+    name: str
+    caption: str
+    header: list[str]
+    rows: list[list[str]]
+    notes: list[str] = field(default_factory=list)
+    criterion: "Criterion | None" = None
+    first_number: int = 1
+
+    @property
+    def alignment(self) -> list[bool]:
+        """Whether each column is set to the right."""
+        return [k >= self.first_number for k in range(len(self.header))]
 
 
 def solved_table(costs: "pd.DataFrame") -> Table:

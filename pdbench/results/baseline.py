@@ -7,7 +7,7 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, FiniteFloat, ValidationError, model_validator
 
 from pdbench.errors import InputError, shown
-from pdbench.files import make_folder, replacing
+from pdbench.files import make_folder, write_text
 from pdbench.results.manifest import to_json
 from pdbench.results.run import Status
 
@@ -109,8 +109,7 @@ def write_baseline(path: Path, baseline: Baseline) -> None:
     data = baseline.model_dump(exclude_none=True)
     depths = {"problems": 1, "solvers": 2}
     lines = [f'  "{key}": {_laid_out(value, depths.get(key, 0), "  ")}' for key, value in data.items()]
-    with replacing(path.resolve()) as file:
-        file.write(("{\n" + ",\n".join(lines) + "\n}\n").encode())
+    write_text(path.resolve(), "{\n" + ",\n".join(lines) + "\n}\n")
 
 
 def _laid_out(value: Any, depth: int, indent: str) -> str:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, Self
 
 from pdbench.errors import InputError
-from pdbench.files import make_folder, remove_scratch_files, replacing, write_csv
+from pdbench.files import make_folder, remove_scratch_files, replacing, write_csv, write_text
 from pdbench.results.manifest import (
     Manifest,
     ProblemRecord,
@@ -131,8 +131,7 @@ class Folder:
     def store(self, file: str, run: Run, origin: dict[str, Any]) -> None:
         log = log_file(file)
         if run.output:
-            with replacing(self.path / log) as text:
-                text.write(run.output.encode())
+            write_text(self.path / log, run.output)
         elif log in self._found:
             (self.path / log).unlink(missing_ok=True)
         write_run(self.path / file, run, origin)

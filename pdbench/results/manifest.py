@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BaseModel, Field, StringConstraints, ValidationError
 
 from pdbench.errors import InputError, shown
-from pdbench.files import replacing
+from pdbench.files import write_text
 
 FORMAT_VERSION = 4
 """Version 1 has no `repeats`, and reads as one of each run. Before version 3 every solver is `counted`.
@@ -149,8 +149,7 @@ def read_manifest(path: Path) -> Manifest:
 
 
 def write_manifest(path: Path, manifest: Manifest) -> None:
-    with replacing(path) as file:
-        file.write(f"{to_json(manifest.model_dump(), indent=2)}\n".encode())
+    write_text(path, f"{to_json(manifest.model_dump(), indent=2)}\n")
 
 
 def to_json(value: object, indent: int | None = None) -> str:

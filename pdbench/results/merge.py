@@ -1,11 +1,11 @@
 """Several experiments on the same problems under the same budget, read as one."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from math import isclose, isfinite
 from pathlib import Path
 
-from pdbench.errors import InputError
+from pdbench.errors import InputError, first_few
 from pdbench.results.folder import Folder
 from pdbench.results.manifest import Manifest, ProblemRecord, SolverRecord, distinct_environments
 from pdbench.results.run import Run
@@ -93,7 +93,7 @@ def differences(one: Folder, other: Folder) -> Iterator[str]:
     ours, theirs = _by_name(one), _by_name(other)
     for has, lacks, held, missing in ((one, other, ours, theirs), (other, one, theirs, ours)):
         if names := [name for name in held if name not in missing]:
-            yield f"{has.path} has problems that {lacks.path} lacks: {_some(names)}."
+            yield f"{has.path} has problems that {lacks.path} lacks: {first_few(names, _NAMES_SHOWN)}."
     changed = {
         name: fields
         for name in ours
@@ -120,8 +120,3 @@ def _by_name(folder: Folder) -> dict[str, ProblemRecord]:
 
 def _setting(value: object) -> str:
     return "not set" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
-
-
-def _some(names: Sequence[str]) -> str:
-    more = len(names) - _NAMES_SHOWN
-    return ", ".join(names[:_NAMES_SHOWN]) + (f" and {more:,} more" if more > 0 else "")

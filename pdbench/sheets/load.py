@@ -1,5 +1,6 @@
 """Opening a file of tables, by what it holds and not by its name."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 from pdbench.errors import InputError
@@ -42,3 +43,17 @@ def load(path: Path, reading: Reading, notes: list[str]) -> str | list[Sheet]:
         what = "file" if reading.sheet is None or content == "" else f"sheet {reading.sheet!r}"
         raise InputError(f"{path}: the {what} is empty; expected a table.")
     return content
+
+
+def one_sheet(
+    path: Path, sheets: list[Sheet], is_likely: Callable[[Sheet], bool], what: str, notes: list[str]
+) -> Sheet:
+    """Return the only sheet, or else the only likely one. `what` says in a message what it should hold."""
+    if len(sheets) == 1:
+        return sheets[0]
+    likely = list(filter(is_likely, sheets))
+    if len(likely) != 1:
+        titles = ", ".join(repr(sheet.title) for sheet in likely or sheets)
+        raise InputError(f"{path}: {what} could be in any of the sheets {titles}. Choose one with --sheet.")
+    notes.append(f"{path}: only the sheet {likely[0].title!r} is read. Choose another with --sheet.")
+    return likely[0]

@@ -49,6 +49,11 @@ def is_number(cell: str) -> bool:
     return any(grammar.fullmatch(cell.translate(_SIGNS)) for grammar in _GRAMMARS.values())
 
 
+def is_word(cell: str) -> bool:
+    """Tell whether a cell is neither a number nor a way to write a missing or infinite one."""
+    return number(cell) is None and not is_number(cell)
+
+
 def read_numbers(
     sheet: Sheet,
     cells: Sequence[str],

@@ -11,9 +11,9 @@ from markdown_it import MarkdownIt
 
 from pdbench.analysis.profiles import curves_of
 from pdbench.report import latex, markdown
-from pdbench.report.exhibits import Exhibit
 from pdbench.report.figures import house_style, profile_figure
 from pdbench.report.styles import assign_styles
+from pdbench.report.tables import Exhibit
 from pdbench.report.tikz import picture
 from support import ODD_LABELS, board_of, invoke, relabel, write_costs
 

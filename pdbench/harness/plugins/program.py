@@ -37,7 +37,6 @@ class Outline(NamedTuple):
     """What the command learns of a user's objective, which only workers ever run."""
 
     variables: Variables
-    has_gradient: bool
     notes: list[str]
 
 
@@ -152,4 +151,4 @@ def _tried(built: Built, again: Built, constraint: SymmetricSet, checks_gradient
             evaluator, constraint.project(x + 0.1 * np.abs(noise) / x.size**0.5), variables
         )
         notes.append(f"jac agrees with central differences, to {error:.0e} of its largest entry.")
-    return Outline(variables, built.has_gradient, notes)
+    return Outline(variables, notes)

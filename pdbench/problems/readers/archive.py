@@ -11,7 +11,7 @@ from pdbench.problems.designs import dense, is_sparse
 from pdbench.problems.fits import Design
 from pdbench.problems.readers import limits
 from pdbench.problems.readers.arrays import FITS, Arrays, Request
-from pdbench.problems.readers.choosing import distinct, find_columns, signs
+from pdbench.problems.readers.choosing import distinct, dropped_rows, find_columns, signs
 from pdbench.problems.readers.containers import Fields, Unreadable
 
 FORM = "a .mat or .npz file"
@@ -182,10 +182,7 @@ def _complete_rows(archive: _Archive, A: Design, missing: np.ndarray, notes: lis
     if missing.all():
         raise InputError(f"{archive.place}: every row holds NaN.")
     if missing.any():
-        notes.append(
-            f"{archive.place}: dropped {missing.sum():,} of {missing.size:,} rows for missing values; "
-            f"the first is row {missing.argmax() + 1}."
-        )
+        notes.append(dropped_rows(archive.place, ~missing, range(1, missing.size + 1)))
     return np.flatnonzero(~missing)
 
 

@@ -14,7 +14,7 @@ from pdbench.errors import InputError, shown
 from pdbench.numerics import Vector
 from pdbench.problems.readers.choosing import folded
 from pdbench.problems.readers.grid import Grid
-from pdbench.sheets.numbers import decimal_mark, is_number, number, read_numbers
+from pdbench.sheets.numbers import decimal_mark, is_number, is_word, number, read_numbers
 from pdbench.sheets.sheet import Uncomputed
 
 # Among numbers these mean that a value is missing. Among words, they are likelier a category.
@@ -62,15 +62,13 @@ def names_rows(cells: Vector | Sequence[str]) -> bool:
     """Tell whether a column holds names, dates or codes that are nearly all different."""
     if isinstance(cells, np.ndarray) or len(cells) < 3 or len(set(cells)) <= 0.9 * len(cells):
         return False
-    words = sum(
-        number(cell) is None and not is_number(cell) and not _WITH_A_UNIT.fullmatch(cell) for cell in cells
-    )
+    words = sum(is_word(cell) and not _WITH_A_UNIT.fullmatch(cell) for cell in cells)
     return words > 0.9 * len(cells)
 
 
 def _holds_numbers(grid: Grid, k: int, cells: Sequence[str]) -> bool:
     counts = Counter(cells)
-    words = [cell for cell in counts if number(cell) is None and not is_number(cell)]
+    words = [cell for cell in counts if is_word(cell)]
     if not words:
         return True
     numbers = [cell for cell in counts if is_number(cell)]

@@ -1,4 +1,4 @@
-"""Finding the columns that a user names, and the two classes among labels."""
+"""What the readers choose alike: the columns that a user names, the rows, and the two classes."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -53,8 +53,16 @@ def distinct(names: Sequence[str]) -> list[str]:
     return result
 
 
+def dropped_rows(place: str, kept: NDArray[np.bool_], rows: Sequence[int], where: str = "") -> str:
+    """Say which rows went for missing values. `rows` holds the number of each row in the file."""
+    return (
+        f"{place}: dropped {np.count_nonzero(~kept):,} of {kept.size:,} rows for missing values{where}; "
+        f"the first is row {rows[int(kept.argmin())]}."
+    )
+
+
 def signs(
-    labels: NDArray[np.generic], positive: str | float | None, place: str, rows: Sequence[int] | None = None
+    labels: NDArray[np.generic], positive: str | float | None, place: str, rows: Sequence[int]
 ) -> tuple[Vector, str]:
     """Return 1 for the positive class and -1 for the rest, and that class: by default the last of two."""
     classes, firsts, codes, counts = np.unique(labels, True, True, True)
@@ -67,11 +75,10 @@ def signs(
         chosen = 1
     else:
         rarest = int(counts.argmin())
-        row = rows[firsts[rarest]] if rows is not None else firsts[rarest] + 1
         raise InputError(
             f"{place} holds {len(names):,} different labels, and logistic needs two; the rarest is "
-            f"{shown(names[rarest])}, first in row {row}. Correct it, choose another `target`, "
-            "or set one class against the rest with `positive`."
+            f"{shown(names[rarest])}, first in row {rows[firsts[rarest]]}. Correct it, choose another "
+            "`target`, or set one class against the rest with `positive`."
         )
     return np.where(codes == chosen, 1.0, -1.0), names[chosen]
 

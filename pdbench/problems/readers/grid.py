@@ -5,6 +5,7 @@ import re
 import warnings
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +17,7 @@ from pdbench.problems.readers.arrays import Request
 from pdbench.problems.readers.choosing import distinct, folded
 from pdbench.problems.readers.layout import split_header
 from pdbench.sheets.delimited import split_text
+from pdbench.sheets.load import one_sheet
 from pdbench.sheets.numbers import decimal_mark
 from pdbench.sheets.sheet import BLANKS, Sheet
 
@@ -45,23 +47,20 @@ def grid_of(path: Path, content: str | list[Sheet], request: Request, notes: lis
     given = [request.target, *request.drop, *request.categorical]
     expected = [name for name in given if isinstance(name, str)]
     if not isinstance(content, str):
-        return _cell_by_cell(_data_sheet(path, content, expected, notes), request, expected, notes)
+        return _cell_by_cell(
+            one_sheet(path, content, partial(_holds_data, expected), "the data", notes),
+            request,
+            expected,
+            notes,
+        )
     if len(content) > BULK_CHARACTERS and (grid := _in_bulk(str(path), content, request, expected, notes)):
         return grid
     return _cell_by_cell(split_text(str(path), content), request, expected, notes)
 
 
-def _data_sheet(path: Path, sheets: list[Sheet], expected: Collection[str], notes: list[str]) -> Sheet:
-    if len(sheets) == 1:
-        return sheets[0]
-    tables = [sheet for sheet in sheets if sum(row.extent > 1 for row in sheet.rows) > 1]
-    wanted = set(map(folded, expected))
-    likely = [s for s in tables if any(wanted <= set(map(folded, row.cells)) for row in s.rows[:_HEAD_LINES])]
-    if len(likely) != 1:
-        titles = ", ".join(repr(sheet.title) for sheet in likely or sheets)
-        raise InputError(f"{path}: the data could be in any of the sheets {titles}. Choose one with --sheet.")
-    notes.append(f"{path}: only the sheet {likely[0].title!r} is read. Choose another with --sheet.")
-    return likely[0]
+def _holds_data(expected: Collection[str], sheet: Sheet) -> bool:
+    wanted, is_table = set(map(folded, expected)), sum(row.extent > 1 for row in sheet.rows) > 1
+    return is_table and any(wanted <= set(map(folded, row.cells)) for row in sheet.rows[:_HEAD_LINES])
 
 
 def _cell_by_cell(sheet: Sheet, request: Request, expected: Collection[str], notes: list[str]) -> Grid:

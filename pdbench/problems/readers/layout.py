@@ -7,7 +7,7 @@ from math import isnan
 from pdbench.errors import InputError, shown
 from pdbench.problems.readers.choosing import folded
 from pdbench.sheets.header import body, find_header
-from pdbench.sheets.numbers import is_number, number
+from pdbench.sheets.numbers import is_number, is_word, number
 from pdbench.sheets.sheet import Row, Sheet, Stored
 
 _SAMPLE = 50
@@ -61,10 +61,6 @@ def _is_data(row: Row, width: int) -> bool:
     return len(row.cells) == width and 2 * sum(map(is_number, row.cells)) >= row.extent > 1
 
 
-def _is_word(cell: str) -> bool:
-    return not is_number(cell) and number(cell) is None
-
-
 def _is_header(sheet: Sheet, top: Row, below: Sequence[Row], notes: list[str]) -> bool:
     """A header has words above the columns of numbers."""
     cells = top.cells[: top.extent]
@@ -72,11 +68,11 @@ def _is_header(sheet: Sheet, top: Row, below: Sequence[Row], notes: list[str]) -
         return not any(map(is_number, cells))
     columns = [[row.cells[k] for row in below if k < len(row.cells)] for k in range(len(cells))]
     numeric = [
-        k for k, column in enumerate(columns) if sum(map(is_number, column)) > sum(map(_is_word, column))
+        k for k, column in enumerate(columns) if sum(map(is_number, column)) > sum(map(is_word, column))
     ]
     if not numeric:
         return not any(cell in column for cell, column in zip(cells, columns, strict=True))
-    words = [cells[k] for k in numeric if _is_word(cells[k])]
+    words = [cells[k] for k in numeric if is_word(cells[k])]
     numbers = [cells[k] for k in numeric if is_number(cells[k])]
     if _counts_columns(numbers, [columns[k] for k in numeric], len(words) or not cells[0]):
         notes.append(

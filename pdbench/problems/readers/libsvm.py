@@ -12,7 +12,7 @@ from pdbench.errors import InputError, KeyFault, shown
 from pdbench.problems.fits import Design
 from pdbench.problems.readers import limits
 from pdbench.problems.readers.arrays import FITS, Arrays, Request
-from pdbench.problems.readers.choosing import find_columns, signs
+from pdbench.problems.readers.choosing import dropped_rows, find_columns, signs
 from pdbench.sheets.numbers import number
 
 FORM = "a LIBSVM file"
@@ -51,10 +51,7 @@ def libsvm_arrays(path: Path, text: str, request: Request, notes: list[str]) -> 
     if not kept.any():
         raise InputError(f"{path}: every row has a missing value.")
     if not kept.all():
-        notes.append(
-            f"{path}: dropped {np.count_nonzero(~kept):,} of {kept.size:,} rows for missing values; "
-            f"the first is row {rows[int(kept.argmin())]}."
-        )
+        notes.append(dropped_rows(str(path), kept, rows))
         A = A[kept]
     A.eliminate_zeros()
     b, facts = values[kept], [f"{A.shape[0]:,} rows", f"{A.nnz:,} nonzeros"]

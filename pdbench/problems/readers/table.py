@@ -6,16 +6,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from pdbench.errors import InputError, KeyFault, shown
+from pdbench.errors import InputError, KeyFault, first_few, shown
 from pdbench.numerics import Matrix, Vector
 from pdbench.problems.readers import limits
 from pdbench.problems.readers.arrays import FITS, Arrays, Request
 from pdbench.problems.readers.cells import Words, names_rows, read_columns, title
-from pdbench.problems.readers.choosing import distinct, find_columns, folded, signs
+from pdbench.problems.readers.choosing import distinct, dropped_rows, find_columns, folded, signs
 from pdbench.problems.readers.grid import Grid
 
 _MOST_LEVELS = 100
-_SHOWN = 5
 _UNNAMED = ("", "unnamed: 0", "rownames", "row.names")
 _SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
@@ -43,7 +42,7 @@ def table_arrays(grid: Grid, request: Request, notes: list[str]) -> Arrays:
         grid = _without_total(grid, notes)
     columns = read_columns(grid, used, categorical, notes)
     if empty := [k for k in used if k not in named and _missing(columns[k]).all()]:
-        notes.append(f"{grid.sheet.name}: left out as empty: {_some([title(grid, k) for k in empty])}.")
+        notes.append(f"{grid.sheet.name}: left out as empty: {first_few([title(grid, k) for k in empty])}.")
         columns = {k: values for k, values in columns.items() if k not in empty}
     if len(columns) < 1 + (request.objective in FITS):
         raise InputError(f"{grid.sheet.name}: no column is left to choose from.")
@@ -68,10 +67,6 @@ def _without_total(grid: Grid, notes: list[str]) -> Grid:
 def _missing(values: Vector | Words) -> NDArray[np.bool_]:
     missing: NDArray[np.bool_] = values.values == "" if isinstance(values, Words) else np.isnan(values)
     return missing
-
-
-def _some(items: list[str]) -> str:
-    return ", ".join(items[:_SHOWN]) + (f" and {len(items) - _SHOWN:,} more" if len(items) > _SHOWN else "")
 
 
 def _name(grid: Grid, k: int) -> str:
@@ -118,14 +113,11 @@ def _complete_rows(grid: Grid, columns: Columns, notes: list[str]) -> NDArray[np
         if (missing := _missing(values)).any():
             kept &= ~missing
             gaps[k] = int(missing.sum())
-    where = _some([f"{gaps[k]:,} in {title(grid, k)}" for k in sorted(gaps, key=lambda k: -gaps[k])])
+    where = first_few([f"{gaps[k]:,} in {title(grid, k)}" for k in sorted(gaps, key=lambda k: -gaps[k])])
     if not kept.any():
         raise InputError(f"{grid.sheet.name}: every row has a missing value: {where}. `drop` such columns.")
     if gaps:
-        notes.append(
-            f"{grid.sheet.name}: dropped {np.count_nonzero(~kept):,} of {kept.size:,} rows for missing "
-            f"values ({where}); the first is row {grid.rows[int(kept.argmin())]}."
-        )
+        notes.append(dropped_rows(grid.sheet.name, kept, grid.rows, f" ({where})"))
     return kept
 
 
@@ -148,7 +140,7 @@ def _design(
         names += [f"{_name(grid, k)}{level}" for level in levels[1:]] or [_name(grid, k)]
         coded.append(f"{_name(grid, k)} (against {levels[0]})")
     if coded:
-        notes.append(f"{grid.sheet.name}: coded as columns of 0 and 1: {_some(coded)}.")
+        notes.append(f"{grid.sheet.name}: coded as columns of 0 and 1: {first_few(coded)}.")
 
     limits.check_shape(grid.sheet.name, m, len(names))
     A, place = np.zeros((m, len(names)), order="F"), 0

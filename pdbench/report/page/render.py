@@ -13,10 +13,10 @@ from pdbench.analysis.resampling import FLIPS, LEVEL, RESAMPLES
 from pdbench.analysis.study import ExperimentStudy, Study
 from pdbench.report.answer import answers
 from pdbench.report.drawing import Styles
-from pdbench.report.exhibits import Exhibit
 from pdbench.report.names import tolerance_name
 from pdbench.report.optima import proof_count
 from pdbench.report.page.payload import payload, points_for
+from pdbench.report.tables import Exhibit
 from pdbench.report.wording import COSTS, captions
 from pdbench.version import __version__
 
